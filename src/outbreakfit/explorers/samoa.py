@@ -146,7 +146,7 @@ _QUANTITIES = {
     "Rc": ("Reproduction number", ".2f"),
     "beta": ("β (per day)", ".2f"),
     "alpha": ("α (per day)", ".2f"),
-    "mu": ("μ (per day)", ".4f"),
+    "mu": ("Hospital death rate (per day)", ".4f"),
 }
 
 

@@ -105,7 +105,7 @@ def inner_problem() -> Explorer:
 class Retarded(NamedTuple):
     data: pd.Series
     fitted: pd.Series
-    profile: pd.Series  # the relative likelihood of D
+    profile: pd.Series  # the relative likelihood of the diffusivity
     interval: Interval
     retardation: float
 
@@ -124,7 +124,7 @@ def retardation_and_noise() -> Explorer:
         # Evenly spaced in the logarithm, and half as far again as each end.
         lower, centre, upper = np.log([interval.lower, interval.estimate, interval.upper])
         if not np.isfinite(lower + upper):
-            raise RuntimeError(f"The profile of D failed. {' '.join(interval.notes)}")
+            raise RuntimeError(f"the profile failed. {' '.join(interval.notes)}")
         reach = np.array([0.25, 0.5, 1, 1.5])
         logs = centre + np.concatenate(
             [reach[::-1] * (lower - centre), [0], reach * (upper - centre)]
@@ -140,10 +140,10 @@ def retardation_and_noise() -> Explorer:
 
     def setup(figure: Figure) -> Any:
         deposit, profile = figure.subplots(1, 2)
-        deposit.set(xlabel="Distance x", ylabel="Deposit s", xlim=(-3, 103), ylim=(-40, 440))
+        deposit.set(xlabel="Distance z", ylabel="Deposit q", xlim=(-3, 103), ylim=(-40, 440))
         profile.axhline(np.exp(-cutoff() / 2), color=plots.GREY, linestyle="--", linewidth=1)
-        profile.axvline(SOLUTE["D"], color=plots.INK, linestyle=":", label="True D")
-        profile.set(xlabel="Diffusivity D", ylabel="Relative likelihood")
+        profile.axvline(SOLUTE["D"], color=plots.INK, linestyle=":", label="True $D_L$")
+        profile.set(xlabel="Diffusivity $D_L$", ylabel="Relative likelihood")
         profile.set(xscale="log", xlim=(0.03, 4), ylim=(0, 1.05))
         profile.set_xticks([0.03, 0.1, 0.3, 1, 3], ["0.03", "0.1", "0.3", "1", "3"])
         deposit.plot([], [], **plots.FITTED, label="Simulated data")
@@ -159,13 +159,13 @@ def retardation_and_noise() -> Explorer:
 
     def describe(result: Retarded) -> str:
         return (
-            f"R is estimated as {result.retardation:.2f}. "
-            f"The 95% interval for D is {result.interval:.2f}."
+            f"The retardation is estimated as {result.retardation:.2f}. "
+            f"The 95% interval for the diffusivity is {result.interval:.2f}."
         )
 
     return Explorer(
         controls={
-            "R": Slider("True retardation R", [1.25, 1.5, 2, 2.5, 3, 4, 5], start=2),
+            "R": Slider("True retardation", [1.25, 1.5, 2, 2.5, 3, 4, 5], start=2),
             "sd": Slider("Noise σ", [1, 2, 3, 4, 6, 9], start=3, static=[1, 3, 6, 9]),
         },
         compute=compute,
