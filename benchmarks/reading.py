@@ -7,7 +7,7 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 
-from outbreakfit.data import read_data
+from outbreakfit import read_data
 
 DATES = pd.date_range("2020-01-01", periods=1000).strftime("%d/%m/%Y").tolist()
 FORMS = {

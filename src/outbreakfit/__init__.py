@@ -1,40 +1,31 @@
 """Fit epidemic models to data, and find out what the data cannot say."""
 
 from outbreakfit import cases, data, models
-from outbreakfit.data import read_data
-from outbreakfit.inference.bootstrap import Bootstrap
+from outbreakfit.data.reading.reader import read_data
 from outbreakfit.inference.compare import likelihood_ratio_test
-from outbreakfit.inference.coverage import Coverage, coverage
-from outbreakfit.inference.fisher import FisherInformation, fisher_information
+from outbreakfit.inference.coverage import coverage
+from outbreakfit.inference.fisher import fisher_information
 from outbreakfit.inference.fit import Fit
-from outbreakfit.inference.identifiability import Identifiability, identifiability
+from outbreakfit.inference.identifiability import identifiability
 from outbreakfit.inference.interval import Interval, cutoff
-from outbreakfit.inference.joint import JointProfile
 from outbreakfit.inference.profile import Profile
 from outbreakfit.models.forward import ForwardModel
 from outbreakfit.models.model import Model
 from outbreakfit.models.parameters import Free
-from outbreakfit.observation.gaussian_process import gaussian_process
 from outbreakfit.observation.noise import NegativeBinomial, Normal, Poisson, ProportionalNormal
 from outbreakfit.observation.observed import Incidence, Level
 from outbreakfit.problems.profiling.fit import SplineFit
 from outbreakfit.problems.profiling.problem import GeneralisedProfiling
-from outbreakfit.problems.profiling.sweep import Sweep
 from outbreakfit.problems.profiling.weights import Weights
 from outbreakfit.problems.trajectory import TrajectoryMatching
 
 __all__ = [
-    "Bootstrap",
-    "Coverage",
-    "FisherInformation",
     "Fit",
     "ForwardModel",
     "Free",
     "GeneralisedProfiling",
-    "Identifiability",
     "Incidence",
     "Interval",
-    "JointProfile",
     "Level",
     "Model",
     "NegativeBinomial",
@@ -43,7 +34,6 @@ __all__ = [
     "Profile",
     "ProportionalNormal",
     "SplineFit",
-    "Sweep",
     "TrajectoryMatching",
     "Weights",
     "cases",
@@ -51,7 +41,6 @@ __all__ = [
     "cutoff",
     "data",
     "fisher_information",
-    "gaussian_process",
     "identifiability",
     "likelihood_ratio_test",
     "models",

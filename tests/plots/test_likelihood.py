@@ -61,13 +61,6 @@ def test_a_region_of_a_round_bowl_is_a_circle(ax):
     assert ax.get_legend_handles_labels()[1] == ["50% region", "95% region"]
 
 
-@pytest.mark.parametrize("second", ["gamma", lambda q: q.gamma])
-def test_a_joint_profile_marks_the_fit(ax, four_days, second):
-    joint = four_days.joint_profile("beta", second, x=[1.7, 1.906, 2.1], y=[0.4, 0.565, 0.7])
-    plots.draw_joint_profile(ax, joint)
-    assert ax.lines[0].get_xydata()[0] == pytest.approx([1.90572, 0.56460], rel=1e-3)
-
-
 def test_mistakes_are_named(ax, four_days):
     with pytest.raises(ValueError, match="one of .'cases'"):
         plots.draw_fit(ax, four_days, "deaths")

@@ -3,6 +3,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 from outbreakfit import plots
+from outbreakfit.plots.style import literal
 
 
 def test_the_style_gives_lines_the_house_colours():
@@ -15,7 +16,7 @@ def test_the_style_gives_lines_the_house_colours():
 @pytest.mark.parametrize("text", [r"cost in $ or \nonsense$", "_cases", r"a\$b$ c$"])
 def test_a_literal_label_is_drawn_as_written(text):
     ax = mpl.figure.Figure().subplots()
-    ax.plot([0, 1], label=plots.literal(text))
+    ax.plot([0, 1], label=literal(text))
     (label,) = ax.legend().get_texts()
     unparsed = ax.text(0, 0, text, parse_math=False, fontsize=label.get_fontsize())
     assert label.get_window_extent().width == pytest.approx(unparsed.get_window_extent().width)

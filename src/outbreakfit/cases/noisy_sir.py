@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from outbreakfit.cases._gaussian_process import gaussian_process
 from outbreakfit.models.model import Model
 from outbreakfit.models.parameters import Free
-from outbreakfit.observation.gaussian_process import gaussian_process
 from outbreakfit.observation.noise import Normal
 from outbreakfit.observation.observed import Level
 from outbreakfit.problems.profiling.problem import GeneralisedProfiling

@@ -2,6 +2,5 @@
 
 from outbreakfit.models.epidemics import seir, sir
 from outbreakfit.models.final_size import final_size
-from outbreakfit.models.model import Model
 
-__all__ = ["Model", "final_size", "seir", "sir"]
+__all__ = ["final_size", "seir", "sir"]

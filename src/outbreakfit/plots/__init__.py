@@ -1,7 +1,7 @@
 """The book's house style, and functions that draw on a matplotlib Axes."""
 
 from outbreakfit.plots.captions import show
-from outbreakfit.plots.likelihood import draw_fit, draw_joint_profile, draw_profile, draw_regions
+from outbreakfit.plots.likelihood import draw_fit, draw_profile, draw_regions
 from outbreakfit.plots.style import (
     BLUE,
     FITTED,
@@ -14,7 +14,6 @@ from outbreakfit.plots.style import (
     RED,
     SKY,
     WIDTH,
-    literal,
     use_style,
 )
 
@@ -31,10 +30,8 @@ __all__ = [
     "SKY",
     "WIDTH",
     "draw_fit",
-    "draw_joint_profile",
     "draw_profile",
     "draw_regions",
-    "literal",
     "show",
     "use_style",
 ]

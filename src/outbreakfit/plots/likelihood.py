@@ -13,11 +13,10 @@ from matplotlib.lines import Line2D
 
 from outbreakfit.inference.interval import cutoff
 from outbreakfit.observation.observed import Incidence
-from outbreakfit.plots.style import BLUE, FITTED, GREY, HELD_BACK, INK, literal
+from outbreakfit.plots.style import BLUE, FITTED, GREY, HELD_BACK, literal
 
 if TYPE_CHECKING:
     from outbreakfit.inference.fit import Fit
-    from outbreakfit.inference.joint import JointProfile
     from outbreakfit.inference.profile import Profile
 
 
@@ -106,24 +105,6 @@ def draw_profile(
     return line
 
 
-def draw_joint_profile(
-    ax: Axes, joint: JointProfile, *, levels: Sequence[float] = (0.5, 0.95), color: str = BLUE
-) -> None:
-    """Shade the joint confidence regions at `levels`, darker inwards, with a cross at the fit.
-
-    The cross is drawn at the estimates if both quantities have names, and otherwise at the
-    grid's best cell. The regions are labelled for `ax.legend()`.
-    """
-    draw_regions(ax, joint.x, joint.y, joint.deviance, levels=levels, color=color)
-    try:
-        best = [joint.fit.value(name) for name in joint.names]
-    except ValueError:
-        row, column = np.unravel_index(np.nanargmin(joint.deviance), joint.deviance.shape)
-        best = [joint.x[column], joint.y[row]]
-    ax.plot(*best, "+", color=INK, markersize=9, zorder=3)
-    ax.set(xlabel=literal(joint.names[0]), ylabel=literal(joint.names[1]))
-
-
 def draw_regions(
     ax: Axes,
     x: Any,
@@ -135,7 +116,8 @@ def draw_regions(
 ) -> None:
     """Shade the joint confidence regions of any grid of deviances, laid out as for `ax.contour`.
 
-    Cells that are not finite are left blank. The regions are labelled for `ax.legend()`.
+    A `JointProfile` has such `x`, `y` and `deviance`. Cells that are not finite are left blank.
+    The regions are labelled for `ax.legend()`.
     """
     if not len(levels):
         raise ValueError("Give at least one confidence level, such as levels=[0.95].")

@@ -3,7 +3,7 @@ import warnings
 import pandas as pd
 import pytest
 
-from outbreakfit.data import read_data
+from outbreakfit import read_data
 
 
 @pytest.fixture(autouse=True)

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from outbreakfit.data import read_data
+from outbreakfit import read_data
 
 
 def dated(*cells, name="date"):

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from outbreakfit.data import read_data
+from outbreakfit import read_data
 
 
 def column(*cells, separator=";"):

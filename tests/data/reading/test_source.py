@@ -5,7 +5,7 @@ import sys
 import pytest
 from pandas.testing import assert_frame_equal
 
-from outbreakfit.data import list_columns, read_data
+from outbreakfit.data.reading.reader import list_columns, read_data
 
 TEXT = "date,cases,rate\n2020-03-11,3,0.5\n2020-03-12,1200,1234.5\n2020-03-13,15,\n"
 

@@ -6,7 +6,7 @@ import pytest
 from openpyxl import Workbook
 from pandas.testing import assert_frame_equal
 
-from outbreakfit.data import list_columns, read_data
+from outbreakfit.data.reading.reader import list_columns, read_data
 
 ROWS = [
     ["Date", "Cases", "Rate"],

@@ -13,12 +13,12 @@ import numpy as np
 import pandas as pd
 from scipy.integrate import solve_ivp
 
+from outbreakfit.cases._gaussian_process import gaussian_process
 from outbreakfit.cases.noisy_sir import FINE, INITIAL, SD, TRUTH, disturbed, exact, model, observed
 from outbreakfit.cases.studies import Study
 from outbreakfit.inference.fit import Fit
 from outbreakfit.inference.interval import cutoff
 from outbreakfit.models.parameters import Free
-from outbreakfit.observation.gaussian_process import gaussian_process
 from outbreakfit.observation.noise import Normal
 from outbreakfit.observation.observed import Level
 from outbreakfit.problems.profiling.problem import GeneralisedProfiling

@@ -1,4 +1,4 @@
-"""The reader's public functions."""
+"""From a file to a table of counts: the steps, in order."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -42,47 +42,35 @@ def read_data(
 
     The result has a row for each time, in order, and a column of floats for each series, with NaN
     where a count is missing. Its index holds numbers or dates; an ISO week becomes its Monday.
-    Names are tidied, so that "New Cases" becomes ``new_cases``. Columns of text are left out.
+    Names are tidied, so that "New Cases" becomes `new_cases`. Columns of text are left out.
 
-    Most files need no option. Where a file could be read in two ways, a ``ValueError`` names the
+    Most files need no option. Where a file could be read in two ways, a `ValueError` names the
     row and the option that settles it. Where something had to be assumed, a warning says what.
     Files of up to 50 MB, a million rows, 2,000 columns and ten million cells are read.
 
-    Parameters
-    ----------
-    source
-        A path, or a file open in either mode. The content decides the format, not the name.
-    time
-        The column of times; or the columns ``(year, week)`` or ``(year, month, day)``; or False to
-        count the rows from 0, as is done for a file with a single column of numbers.
-    columns
-        The columns of counts to read. By default, all that hold numbers.
-    place
-        The column that names the place in a long table, or False to ignore any such column.
-        Each place becomes a column: ``"north"``, or ``"north_cases"`` and ``"north_deaths"``.
-    line_list
-        Whether each row is one case. Cases are counted by day into the column ``"cases"``, with
-        zero on days that have none. By default, true of dates that have no counts beside them.
-    repeats
-        What to make of rows with the same time and place.
-    date_order
-        The order of day, month and year in a date such as 01/02/2020.
-    decimal
-        The decimal mark. The other mark then separates thousands.
-    header
-        The row that holds the names, counted from 1 as in a spreadsheet, or 0 if there is none.
-    sheet
-        The name of a workbook's sheet.
-    encoding
-        The encoding of a text file, such as ``"cp1250"``.
+    Args:
+        source: A path, or a file open in either mode. The content decides the format, not the name.
+        time: The column of times; or the columns `(year, week)` or `(year, month, day)`; or False
+            to count the rows from 0, as is done for a file with a single column of numbers.
+        columns: The columns of counts to read. By default, all that hold numbers.
+        place: The column that names the place in a long table, or False to ignore any such column.
+            Each place becomes a column: `"north"`, or `"north_cases"` and `"north_deaths"`.
+        line_list: Whether each row is one case. Cases are counted by day into the column `"cases"`,
+            with zero on days that have none. By default, true of dates with no counts beside them.
+        repeats: What to make of rows with the same time and place: `"sum"`, `"mean"`, `"first"`
+            or `"last"`.
+        date_order: The order in a date such as 01/02/2020: `"dmy"`, `"mdy"` or `"ymd"`.
+        decimal: The decimal mark, `"."` or `","`. The other mark then separates thousands.
+        header: The row of names, counted from 1 as in a spreadsheet, or 0 if there is none.
+        sheet: The name of a workbook's sheet.
+        encoding: The encoding of a text file, such as `"cp1250"`.
 
-    Examples
-    --------
-    >>> import outbreakfit as of
-    >>> import io
-    >>> file = io.StringIO("Day;New Cases\\n1;4\\n2;n/a\\n3;9")
-    >>> of.read_data(file)["new_cases"].tolist()
-    [4.0, nan, 9.0]
+    Example:
+        >>> import io
+        >>> import outbreakfit as of
+        >>> file = io.StringIO("Day;New Cases\\n1;4\\n2;n/a\\n3;9")
+        >>> of.read_data(file)["new_cases"].tolist()
+        [4.0, nan, 9.0]
     """
     _check_choice("repeats", repeats, shapes.REPEATS)
     _check_choice("date_order", date_order, tuple(ORDERS))
@@ -128,7 +116,7 @@ def list_columns(
     sheet: str | None = None,
     encoding: str | None = None,
 ) -> list[str]:
-    """Return the names of a file's columns, for ``time``, ``columns`` and ``place`` to choose from.
+    """Return the names of a file's columns, for `time`, `columns` and `place` to choose from.
 
     No date or number is interpreted, so this works on a file that `read_data` finds ambiguous.
     The arguments are those of `read_data`. An open file is left ready to be read again.

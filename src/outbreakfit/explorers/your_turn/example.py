@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from outbreakfit.data import example_file, read_data
+from outbreakfit.data import example_file
+from outbreakfit.data.reading.reader import read_data
 from outbreakfit.data.reading.source import read_content
 from outbreakfit.explorers.assets import asset
 from outbreakfit.explorers.controls import Choice

@@ -11,7 +11,7 @@ import matplotlib as mpl
 import pandas as pd
 from matplotlib.figure import Figure
 
-from outbreakfit.data import list_columns, read_data
+from outbreakfit.data.reading.reader import list_columns, read_data
 from outbreakfit.data.reading.shapes import show_time
 from outbreakfit.explorers.assets import asset
 from outbreakfit.explorers.canvas import DOTS_PER_INCH

@@ -12,6 +12,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from outbreakfit import plots
 from outbreakfit.explorers.your_turn.analysis import Analysis
 from outbreakfit.inference.interval import cutoff
+from outbreakfit.plots.style import literal
 
 HEIGHT = 5.4
 ALT = (
@@ -94,4 +95,4 @@ def draw_column(figure: Figure, series: pd.Series) -> None:
 
 def heading(name: object) -> str:
     words = str(name).replace("_", " ").strip().capitalize()
-    return plots.literal(words if len(words) <= 30 else words[:29] + "…")
+    return literal(words if len(words) <= 30 else words[:29] + "…")
