@@ -118,11 +118,11 @@ def test_the_curve_carries_the_nuisance_values():
 def test_a_joint_profile_is_the_best_over_the_other_parameters():
     problem = sir_problem(I0=of.Free(5))
     fit = problem.fit()
-    joint = fit.joint_profile("gamma", "R0", points=5)
-    for j, i in [(0, 4), (2, 2), (3, 1)]:
+    joint = fit.joint_profile("gamma", "R0")
+    for j, i in [(0, 20), (10, 10), (15, 5)]:
         fixed = problem.with_parameters(gamma=joint.x[i], beta=joint.x[i] * joint.y[j]).fit()
         assert joint.deviance[j, i] == pytest.approx(2 * (fit.loglik - fixed.loglik), abs=1e-3)
-    assert joint.deviance.shape == (5, 5)
+    assert joint.deviance.shape == (21, 21)
 
 
 def test_a_value_beyond_a_bound_is_ruled_out():

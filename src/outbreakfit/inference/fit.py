@@ -144,7 +144,7 @@ class Fit(Shown):
             else End(sign * np.inf, "unbounded", "the standard error is infinite")
             for sign in (-1, 1)
         )
-        return between(self.problem._trace(quantity).name, estimate, lower, upper, level, "Wald")
+        return between(self.problem._trace(quantity).name, estimate, lower, upper, level, "wald")
 
     def profile(self, quantity: Quantity) -> Profile:
         """The likelihood at each value of a quantity, maximised over everything else."""
@@ -158,13 +158,13 @@ class Fit(Shown):
         return deviance_at(self, quantity, value)
 
     def joint_profile(
-        self, first: Quantity, second: Quantity, *, x: Any = None, y: Any = None, points: int = 21
+        self, first: Quantity, second: Quantity, *, x: Any = None, y: Any = None
     ) -> JointProfile:
         """The profile of two quantities together, at values `x` of one and `y` of the other.
 
-        Without `x` or `y`, it takes `points` values that span the 99% joint region.
+        Without `x` or `y`, it takes 21 values that span the 99% joint region.
         """
-        return joint_profile(self, first, second, x, y, points)
+        return joint_profile(self, first, second, x, y)
 
     def bootstrap(
         self, n: int, *, seed: int, n_jobs: int | None = None, progress: bool = True

@@ -45,17 +45,12 @@ class Identifiability(Shown):
 
     @property
     def at(self) -> FrozenDict[float]:
-        """The parameters that `directions` and `singular_values` belong to.
+        """The parameters that `directions` belong to.
 
         They are the given ones, unless those are a special point where the rank is lower.
         """
         names = self._experiment.parameters.names
         return FrozenDict(zip(names, self._spectra[0].theta.tolist(), strict=True))
-
-    @property
-    def singular_values(self) -> np.ndarray:
-        """Those of the scaled sensitivity matrix, as shares of the largest."""
-        return self._spectra[0].values.copy()
 
     @property
     def identifiable(self) -> bool:
@@ -101,7 +96,7 @@ class Identifiability(Shown):
             notes.append(
                 f"The given values are a special point, where the rank falls to {self._given_rank}."
             )
-        if self.rank and self.singular_values[self.rank - 1] < _FAINT:
+        if self.rank and self._spectra[0].values[self.rank - 1] < _FAINT:
             notes.append(
                 "Some effects are so faint that a fainter one could pass for none. "
                 "Try a span and values that show the whole course of the model."

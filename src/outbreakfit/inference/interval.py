@@ -45,7 +45,8 @@ class Interval(Shown):
     - `"unbounded"`: the likelihood never falls far enough, and the end is infinite.
     - `"failed"`: the solver gave up, and the end is NaN.
 
-    `notes` gives the reason for each end that did not cross.
+    `notes` gives the reason for each end that did not cross. `name` is the quantity's, and `method`
+    is `"profile"`, `"wald"` or `"bootstrap"`.
 
     Example:
         >>> import outbreakfit as of
@@ -82,8 +83,9 @@ class Interval(Shown):
         return [show(self.lower, self.lower_status), show(self.upper, self.upper_status)]
 
     def _summary(self) -> Summary:
+        method = "Wald" if self.method == "wald" else self.method
         return Summary(
-            f"{100 * self.level:g}% {self.method} interval",
+            f"{100 * self.level:g}% {method} interval",
             ["", "estimate", "lower", "upper"],
             [[self.name, self.estimate, *self._ends()]],
             self.notes,

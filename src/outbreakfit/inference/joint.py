@@ -11,11 +11,12 @@ import numpy as np
 from outbreakfit.inference.display import Shown, Summary
 from outbreakfit.inference.profile import spanning
 from outbreakfit.inference.quantity import Quantity
-from outbreakfit.inference.repeat import check_count
 from outbreakfit.inference.ridge import Point, Ridge, from_the_best
 
 if TYPE_CHECKING:
     from outbreakfit.inference.fit import Fit
+
+_POINTS = 21  # along an axis whose values are not given
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -50,16 +51,13 @@ class JointProfile(Shown):
         )
 
 
-def joint_profile(
-    fit: Fit, first: Quantity, second: Quantity, x: Any, y: Any, points: int
-) -> JointProfile:
-    check_count(points, "points", least=3)
+def joint_profile(fit: Fit, first: Quantity, second: Quantity, x: Any, y: Any) -> JointProfile:
     traced, axes = (fit.problem._trace(first), fit.problem._trace(second)), []
     for quantity, given in ((first, x), (second, y)):
         if given is None:
             profile = fit.profile(quantity)
             shown = spanning(profile.interval(0.99, df=2), 1)
-            fit, given = profile.fit, np.linspace(shown[0], shown[-1], points)
+            fit, given = profile.fit, np.linspace(shown[0], shown[-1], _POINTS)
         axes.append(np.array(given, dtype=float))
         if axes[-1].ndim != 1 or not len(axes[-1]) or not np.isfinite(axes[-1]).all():
             raise ValueError("`x` and `y` must each be a list of finite numbers.")
