@@ -7,11 +7,11 @@ import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from outbreakfit.cases.studies import _command as study
+from outbreakfit.cases.studies import _command as study_command
 from outbreakfit.teaching import demo_command, lab_command
 
 # Each adds its parser with `add_to`, and sets `run` to a function that returns the exit status.
-COMMANDS = (lab_command, demo_command, study)
+COMMANDS = (lab_command, demo_command, study_command)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -70,8 +70,8 @@ def test_the_kept_summary_is_the_full_run_with_its_command_and_seed(command, tmp
     pd.testing.assert_frame_equal(kept, TOY.run(8), check_dtype=False)
     assert (kept.attrs["command"], kept.attrs["seed"]) == ("outbreakfit study toy", 7)
     old = read_table(tmp_path / "kept" / "toy.slice.csv")
-    assert TOY._differences(old, TOY.rows(1)) == []
-    assert TOY._differences(old, TOY.rows(1, seed=8)) == ["x"]
+    assert TOY._differences(old, TOY._rows(1)) == []
+    assert TOY._differences(old, TOY._rows(1, seed=8)) == ["x"]
 
 
 def test_an_interrupted_run_resumes_without_repeating_its_draws(command, tmp_path, capsys):
@@ -133,8 +133,8 @@ def test_mistakes_are_one_line_and_leave_nothing(command, tmp_path, capsys, opti
 
 
 def test_a_page_can_rerun_part_of_a_study():
-    rows = TOY.rows(3, scenarios="far, away")
-    np.testing.assert_allclose(rows["x"], NORMALS[:3] + 10)
+    [mean] = TOY.run(3, scenarios="far, away")["mean"]
+    assert mean == pytest.approx(NORMALS[:3].mean() + 10)
     with pytest.raises(ValueError, match="no scenario named 'near'"):
         TOY.run(3, scenarios=["near"])
     with pytest.raises(ValueError, match="Did you mean 'sir-coverage'"):

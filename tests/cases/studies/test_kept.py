@@ -13,7 +13,7 @@ def test_a_recomputed_slice_matches_the_kept_run(name):
     for table in (kept, old):
         assert (table.attrs["draws"], table.attrs["seed"]) == (study.draws, study.seed)
         assert table.attrs["command"] == f"outbreakfit study {name}"
-    new = study.rows(min(study.slice_draws, study.draws), scenarios=study.slice_scenarios)
+    new = study._rows(min(study.slice_draws, study.draws), scenarios=study.slice_scenarios)
     assert study._differences(old, new) == []
     assert set(study._summarised(new)) <= set(kept)
     assert (KEPT / f"{name}.csv").stat().st_size < 200_000

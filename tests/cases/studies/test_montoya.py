@@ -47,7 +47,7 @@ def means(beta, gamma, days):
 
 @pytest.mark.parametrize(("case", "beta", "days"), [(1, 0.893473, 9), (3, 2.680419, 7)])
 def test_a_draws_deviance_and_flatness_match_scipy(case, beta, days):
-    row = study("sir-coverage").rows(1, scenarios=f"case {case}, {days} days").iloc[0]
+    row = study("sir-coverage")._rows(1, scenarios=f"case {case}, {days} days").iloc[0]
     rng = np.random.default_rng(np.random.SeedSequence(0).spawn(1)[0])
     counts = rng.poisson(means(beta, 0.4761905, days))
 

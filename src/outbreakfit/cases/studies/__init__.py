@@ -9,8 +9,6 @@ from dataclasses import replace
 from outbreakfit.cases.studies._study import Study
 from outbreakfit.models.symbols import unknown_name
 
-__all__ = ["Study", "names", "study"]
-
 
 def names() -> list[str]:
     """The name of every study."""
@@ -27,7 +25,7 @@ def study(name: str) -> Study:
         5000
     """
     known = names()
-    if str(name).replace("_", "-") not in known:
+    if name not in known:
         raise ValueError(unknown_name(str(name), "study", known))
     module = importlib.import_module(f"{__name__}.{name.replace('-', '_')}")
-    return replace(module.STUDY, name=name.replace("_", "-"))
+    return replace(module.STUDY, name=name)

@@ -20,12 +20,12 @@ def add_to(commands: argparse._SubParsersAction) -> None:
     )
     add = parser.add_argument
     add("name", nargs="?", metavar="NAME", help="leave it out to list the studies")
-    add("-j", "--jobs", type=int, default=1, help="worker processes; -1 for every core (default 1)")
+    add("--jobs", type=int, default=1, help="worker processes; -1 for every core (default 1)")
     add("--draws", type=int, help="draws of each scenario (default: the full size)")
     add("--seed", type=int, help="default: the book's")
-    add("-o", "--output", type=Path, metavar="FOLDER", help="default: NAME-study")
-    add("-q", "--quiet", action="store_true", help="show no progress bar")
-    add("--keep", action="store_true", help="for authors: replace the package's kept summary")
+    add("--output", type=Path, metavar="DIR", help="default: NAME-study")
+    add("--quiet", action="store_true", help="show no progress bar")
+    add("--keep", action="store_true", help=argparse.SUPPRESS)  # for authors: see docs/studies.md
     parser.set_defaults(run=run)
 
 

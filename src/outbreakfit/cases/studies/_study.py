@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -22,34 +22,23 @@ Record = dict[str, Any]  # one draw: its scenario, its number, its CPU seconds a
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Study(Shown):
-    """A long computation whose summary is kept with the package.
+    """A long simulation, whose summary is kept with the package.
 
-    Args:
-        title: One line that says what is studied.
-        scenarios: For each scenario's name, the keyword arguments of `prepare`.
-        prepare: Sets a scenario up, and returns a function from a random generator to one draw's
-            results: a dictionary of numbers, booleans and strings, or a list of them.
-        summarise: Turns those rows, which gain the columns `scenario` and `draw`, into a small
-            table. A named index is kept as columns.
-        draws: How many draws each scenario has at full size.
-        seed: Draw number i gets the same random numbers in every scenario and every run.
-        slice_draws: How many draws of each scenario are kept whole, for a test to recompute.
-        slice_scenarios: The scenarios of that slice; all of them by default.
-        tolerance: The relative difference that a recomputed number may show.
-        unchecked: Columns that may differ between runs, such as times.
+    It has a `name`, a `title`, and at full size, `draws` draws of each of its `scenarios`.
     """
 
+    # The rest is for those who write a study: see docs/studies.md.
     title: str
-    scenarios: Mapping[str, Mapping[str, Any]]
+    scenarios: Mapping[str, Mapping[str, Any]]  # for each name, the arguments of `prepare`
     prepare: Callable[..., Task[Row | Sequence[Row]]]
     summarise: Callable[[pd.DataFrame], pd.DataFrame]
     draws: int
     seed: int = 0
-    slice_draws: int = 1
-    slice_scenarios: Sequence[str] | None = None
-    tolerance: float = 1e-3
-    unchecked: Sequence[str] = ()
-    name: str = field(default="study")
+    slice_draws: int = 1  # how many draws are kept whole, for a test to recompute
+    slice_scenarios: Sequence[str] | None = None  # and of which scenarios, if not all
+    tolerance: float = 1e-3  # the relative difference that a recomputed number may show
+    unchecked: Sequence[str] = ()  # columns that may differ between runs, such as times
+    name: str = "study"  # `study` sets this from the module's name
 
     def kept(self) -> pd.DataFrame:
         """The summary of the full-size run. Its `.attrs` give the command, seed and draws."""
@@ -58,20 +47,29 @@ class Study(Shown):
             raise ValueError(f"No summary is kept. Run `outbreakfit study {self.name} --keep`.")
         return read_table(path)
 
-    def run(self, draws: int, **options: Any) -> pd.DataFrame:
-        """A summary like `kept()`, computed now from `draws` draws. The options are `rows`'s."""
-        return self._summarised(self.rows(draws, **options))
-
-    def rows(
+    def run(
         self,
         draws: int,
         *,
         scenarios: str | Sequence[str] | None = None,
         seed: int | None = None,
         n_jobs: int | None = None,
+        progress: bool = True,
+    ) -> pd.DataFrame:
+        """A summary like `kept()`, computed now from `draws` draws of some or all `scenarios`.
+
+        Without a `seed`, they are the first draws of the full-size run.
+        """
+        return self._summarised(self._rows(draws, scenarios, seed, n_jobs, progress))
+
+    def _rows(
+        self,
+        draws: int,
+        scenarios: str | Sequence[str] | None = None,
+        seed: int | None = None,
+        n_jobs: int | None = None,
         progress: bool = False,
     ) -> pd.DataFrame:
-        """The results of each draw. With the study's own seed, they begin the full-size run."""
         check_count(draws, "draws")
         work = {name: range(draws) for name in self._chosen(scenarios)}
         records = []

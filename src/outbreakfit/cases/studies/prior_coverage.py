@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,10 +10,11 @@ import pandas as pd
 
 from outbreakfit.cases.noisy_sir import TRUTH, noisy_sir
 from outbreakfit.cases.studies import Study
+from outbreakfit.inference.repeat import Task
 from outbreakfit.models.parameters import Free
 
 
-def prepare(strength: float, honest: bool = False) -> Callable[[np.random.Generator], Any]:
+def prepare(strength: float, honest: bool = False) -> Task[dict[str, Any]]:
     """The penalty is strength · (γ - centre)². An honest centre is a fresh measurement of γ."""
 
     def draw(rng: np.random.Generator) -> dict[str, Any]:

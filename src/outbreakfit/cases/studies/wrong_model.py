@@ -18,6 +18,7 @@ from outbreakfit.cases.noisy_sir import FINE, INITIAL, SD, TRUTH, disturbed, exa
 from outbreakfit.cases.studies import Study
 from outbreakfit.inference.fit import Fit
 from outbreakfit.inference.interval import cutoff
+from outbreakfit.inference.repeat import Task
 from outbreakfit.models.parameters import Free
 from outbreakfit.observation.noise import Normal
 from outbreakfit.observation.observed import Level
@@ -70,7 +71,7 @@ def _scored(method: str, fit: Fit, truth: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def prepare(truth: str) -> Callable[[np.random.Generator], Any]:
+def prepare(truth: str) -> Task[list[dict[str, Any]]]:
     def draw(rng: np.random.Generator) -> list[dict[str, Any]]:
         states = TRUTHS[truth](rng)
         data = observed(states, rng).loc[:LAST_SEEN]
