@@ -59,11 +59,12 @@ def _design() -> TrajectoryMatching:
 
 
 def advection_diffusion(data: pd.DataFrame | None = None, seed: int = 0) -> TrajectoryMatching:
-    """The `deposit` s = (R - 1)u at time 100, where R ∂u/∂t = D ∂²u/∂x² - v ∂u/∂x.
+    """The `deposit` (R - 1)u that a solute u leaves in the ground by time 100.
 
-    The solute u starts at 0 and is held at 100 at x = 0. It estimates the diffusivity `D`, the
-    velocity `v`, the retardation `R` (inner, through a transformation of the solution for R = 1)
-    and the normal noise's `sd`, from the paper's start.
+    It obeys R ∂u/∂t = D ∂²u/∂x² - v ∂u/∂x, starts at 0 and is held at 100 at x = 0. These are the
+    paper's letters, and the deposit is its state `s`. The problem estimates the diffusivity `D`,
+    the velocity `v`, the retardation `R` (inner, through a transformation of the solution for
+    R = 1) and the normal noise's `sd`, from the paper's start.
 
     Args:
         data: A column `deposit`, indexed by the distance x. By default, x = 0, 5, ..., 100 are

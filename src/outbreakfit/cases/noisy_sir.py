@@ -45,9 +45,9 @@ def exact() -> pd.DataFrame:
 
 def disturbed(rng: np.random.Generator) -> pd.DataFrame:
     """The states on `FINE`, with noise added to I and carried into R. S does not feel it."""
-    noise = gaussian_process(FINE, sd=PROCESS_SD, length=LENGTH, seed=rng)
     from scipy.integrate import cumulative_trapezoid  # slow to load, so not at the top
 
+    noise = gaussian_process(FINE, sd=PROCESS_SD, length=LENGTH, seed=rng)
     drift = TRUTH["gamma"] * cumulative_trapezoid(noise, FINE, initial=0)
     return exact().assign(I=exact()["I"] + noise, R=exact()["R"] + drift)
 
@@ -57,28 +57,16 @@ def observed(states: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
     return pd.DataFrame({"removed": removed}, index=pd.Index(TIMES, name="day"))
 
 
-def posed(data: pd.DataFrame, lam: float, prior: float | None = None) -> GeneralisedProfiling:
-    return GeneralisedProfiling(
-        model(),
-        data,
-        observe={"removed": Level("R", noise=Normal(SD))},
-        parameters={"beta": Free(2), "gamma": Free(1, prior=None if prior is None else (0, prior))},
-        lam=lam,
-        initial={"R": 0},
-        span=(0, 20),
-        basis=24,
-    )
-
-
 def noisy_sir(
-    lam: float = 1e-4, prior: float | None = None, seed: int = 0
+    lam: float = 1e-4, *, prior: float | None = None, seed: int = 0
 ) -> tuple[GeneralisedProfiling, pd.DataFrame]:
-    """An SIR problem in which only R is seen, and the true states behind its simulated data.
+    """A pair: an SIR problem in which only R is seen, and the true states behind its data.
 
-    With `beta` = 1.5 and `gamma` = 0.75 a day, 200 of 20,000 people start infectious. A Gaussian
-    process with sd 100 and a length of 2 days is added to I, and R is the integral of γ times
-    that sum. R is observed twice a day for 20 days with normal noise of sd 50. The fit knows only
-    that R starts at 0, so it estimates the population too. The quantity `"R0"` is defined.
+    They are simulated. With `beta` = 1.5 and `gamma` = 0.75 a day, 200 of 20,000 people start
+    infectious. A Gaussian process with sd 100 and a length of 2 days is added to I, and R is the
+    integral of γ times that sum. R is observed twice a day for 20 days with normal noise of sd 50.
+    The fit knows only that R starts at 0, so it estimates the population too. The quantity `"R0"`
+    is defined.
 
     Args:
         lam: The weight λ of the model.
@@ -87,4 +75,14 @@ def noisy_sir(
     """
     rng = np.random.default_rng(seed)
     states = disturbed(rng)
-    return posed(observed(states, rng), lam, prior), states
+    problem = GeneralisedProfiling(
+        model(),
+        observed(states, rng),
+        observe={"removed": Level("R", noise=Normal(SD))},
+        parameters={"beta": Free(2), "gamma": Free(1, prior=None if prior is None else (0, prior))},
+        lam=lam,
+        initial={"R": 0},
+        span=(0, 20),
+        basis=24,
+    )
+    return problem, states

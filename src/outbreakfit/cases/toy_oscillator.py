@@ -29,7 +29,7 @@ def _model() -> Model:
 
 
 def toy_oscillator(
-    lam: float = 10, basis: int = 200, prior: float | None = 20, seed: int = 0
+    lam: float = 10, *, basis: int = 200, prior: float | None = 20, seed: int = 0
 ) -> GeneralisedProfiling:
     """u' = a v (K - u) and v' = -a u, with u observed at 15 times from 0 to 20.
 
