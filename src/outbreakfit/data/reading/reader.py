@@ -14,13 +14,8 @@ from outbreakfit.data.reading.messages import listing, quote, warn
 from outbreakfit.data.reading.numbers import find_decimal_mark, read_numbers
 from outbreakfit.data.reading.source import Source, decode, read_content
 from outbreakfit.data.reading.table import Column, find_column
-from outbreakfit.data.reading.times import (
-    choose_time,
-    holds_dates,
-    holds_day_numbers,
-    read_times,
-    without_row_names,
-)
+from outbreakfit.data.reading.time_column import choose_time, without_row_names
+from outbreakfit.data.reading.times import holds_dates, holds_day_numbers, read_times
 from outbreakfit.data.reading.workbook import is_workbook, split_workbook
 
 
