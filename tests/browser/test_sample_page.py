@@ -112,7 +112,7 @@ def test_the_checks_find_each_kind_of_fault(tab, tmp_path):
     page.write_text(
         '<meta charset="utf-8"><link rel="icon" href="data:,">'
         r'<article>$\beta$ {eval}<code>x</code> <a href="gone.html">a</a> <a href="#gone">b</a>'
-        f'<img src="data:,"><p style="width: 900px">wide</p>{dead.html()}</article>'
+        f'<img src="data:,"><p style="width: 900px">wide</p>{dead._html()}</article>'
         f"<!-- {'x' * 3_000_000} -->",
         encoding="utf-8",
     )

@@ -5,7 +5,7 @@ import pandas as pd
 from outbreaks import WEEKLY
 from playwright.sync_api import expect
 
-CELL = "from outbreakfit.explorers.your_turn import own_outbreak\nown_outbreak()"
+CELL = "from outbreakfit.explorers import own_outbreak\nown_outbreak()"
 NAME = "<img src=x> $x$"  # a request for that image would fail the test
 
 

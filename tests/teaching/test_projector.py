@@ -1,21 +1,14 @@
 import inspect
-import pkgutil
 from importlib import import_module
 
 from outbreakfit import explorers
 from outbreakfit.cli import main
-from outbreakfit.explorers import flat_likelihoods, identifiability
 from outbreakfit.teaching import catalogue
 from outbreakfit.teaching.projector import Projector
 
 
 def test_the_catalogue_misses_no_explorer():
-    defined = set()
-    for found in pkgutil.iter_modules(explorers.__path__, "outbreakfit.explorers."):
-        for name, function in inspect.getmembers(import_module(found.name), inspect.isfunction):
-            returned = function.__annotations__.get("return")
-            if returned in (explorers.Explorer, "Explorer") and not name.startswith("_"):
-                defined.add(function)
+    defined = {function for _, function in inspect.getmembers(explorers, inspect.isfunction)}
     assert len(defined) >= 15
     assert {entry.function() for entry in catalogue.explorers()} == defined
 
@@ -24,15 +17,15 @@ def test_an_explorer_is_built_once_when_shown_and_a_failure_is_stated(monkeypatc
     built = []
 
     class Fake:
-        def widget(self):
+        def _widget(self):
             built.append(self)
             return import_module("ipywidgets").Label("built")
 
     def broken():
         raise RuntimeError("no fit")
 
-    monkeypatch.setattr(identifiability, "along_the_ridge", Fake)
-    monkeypatch.setattr(flat_likelihoods, "data_window", broken)
+    monkeypatch.setattr(explorers, "along_the_ridge", Fake)
+    monkeypatch.setattr(explorers, "data_window", broken)
     projector = Projector(3)
     assert "RuntimeError: no fit" in projector.stage.children[0].value
     assert built == []

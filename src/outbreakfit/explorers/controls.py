@@ -29,11 +29,11 @@ class Control:
         self.label = label
         self.values = values
         self.texts = texts
-        self.start_position = 0 if start is None else self.position(start)
-        kept = range(len(values)) if static is None else map(self.position, static)
+        self.start_position = 0 if start is None else self._position(start)
+        kept = range(len(values)) if static is None else map(self._position, static)
         self.static_positions = sorted({self.start_position, *kept})
 
-    def position(self, value: Any) -> int:
+    def _position(self, value: Any) -> int:
         """Return the place of a value in the list, allowing for round-off."""
         for position, offered in enumerate(self.values):
             if isinstance(value, Real) and isinstance(offered, Real):

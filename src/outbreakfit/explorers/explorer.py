@@ -37,25 +37,19 @@ class Frame:
 class Explorer:
     """A picture with controls. Leave it as the last line of a notebook cell to show it.
 
-    Parameters
-    ----------
-    controls
-        A `Slider` or `Choice` for each keyword argument of `compute`.
-    compute
-        Takes the controls' values and returns any result, always the same for the same values.
-        If it raises ValueError, ArithmeticError or RuntimeError, the reader sees the message.
-    setup
-        Called once with an empty Figure. It makes the axes, draws whatever never changes, and
-        returns what `draw` needs, usually the axes.
-    draw
-        Called as ``draw(axes, result)`` for each frame, to add ordinary matplotlib artists. It may
-        also set limits, scales, ticks, labels and titles; each new combination costs a full redraw.
-    describe
-        Takes the result and states it in one line of plain text.
-    alt
-        What the picture shows, for a reader who cannot see it.
-    height
-        The picture's height in inches. Its width is that of every figure in the book.
+    Args:
+        controls: A `Slider` or `Choice` for each keyword argument of `compute`.
+        compute: Takes the controls' values and returns any result, always the same for the same
+            values. If it raises ValueError, ArithmeticError or RuntimeError, the reader sees the
+            message.
+        setup: Called once with an empty Figure. It makes the axes, draws whatever never changes,
+            and returns what `draw` needs, usually the axes.
+        draw: Called as `draw(axes, result)` for each frame, to add ordinary matplotlib artists. It
+            may also set limits, scales, ticks, labels and titles; each new combination costs a
+            full redraw.
+        describe: Takes the result and states it in one line of plain text.
+        alt: What the picture shows, for a reader who cannot see it.
+        height: The picture's height in inches. Its width is that of every figure in the book.
     """
 
     def __init__(
@@ -92,7 +86,7 @@ class Explorer:
                 self._canvas = Canvas(self._setup, self._size, first)
             return Frame(self._canvas.render(paint), words, failed)
 
-    def widget(self) -> "ipywidgets.Widget":
+    def _widget(self) -> "ipywidgets.Widget":
         """Return the live form, which computes each frame when a control moves."""
         try:
             from outbreakfit.explorers.live import LiveView
@@ -102,7 +96,7 @@ class Explorer:
             ) from error
         return LiveView(self.controls, self._frame_at, self.alt)
 
-    def html(self, *, draft: bool = False) -> str:
+    def _html(self, *, draft: bool = False) -> str:
         """Return the static form: HTML that holds every frame, and needs no kernel or network.
 
         A draft has only two values of each control.
@@ -127,7 +121,7 @@ class Explorer:
 
         form = os.environ.get(FORM_VARIABLE)
         if form in ("static", "draft"):
-            markup = self.html(draft=form == "draft")
+            markup = self._html(draft=form == "draft")
             display({"text/html": markup, "text/plain": self.alt}, raw=True)
         else:
-            display(self.widget())
+            display(self._widget())

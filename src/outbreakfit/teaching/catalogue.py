@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from outbreakfit.teaching import material
 
-_IMPORT = re.compile(r"^from (outbreakfit\.explorers\.\w+) import (\w+)$", re.MULTILINE)
+_IMPORT = re.compile(r"^from (outbreakfit\.explorers) import ([a-z]\w+)$", re.MULTILINE)
 
 
 class Entry(NamedTuple):

@@ -9,7 +9,7 @@ import pytest
 from bs4 import BeautifulSoup
 from outbreaks import WEEKLY
 
-from outbreakfit.explorers.your_turn import own_outbreak
+from outbreakfit.explorers import own_outbreak
 from outbreakfit.explorers.your_turn.form import Form
 
 COUNTS = WEEKLY.round().astype(int).tolist()
@@ -45,7 +45,7 @@ def text_of(widget):
 
 
 def test_it_starts_with_the_example_fitted_and_can_return_there():
-    form = own_outbreak().widget()
+    form = own_outbreak()._widget()
     result = form.result.value
     assert form.analysis.plan.last == pd.Timestamp("2025-02-16")
     assert "The data determine the reproduction number" in result
@@ -137,7 +137,7 @@ def test_a_file_that_is_no_table_leaves_the_form_working(content):
 
 def test_a_path_stands_in_for_an_upload(tmp_path):
     (path := tmp_path / "cases.csv").write_text(weekly())
-    assert fit(own_outbreak(path).widget()).analysis.plan.choices.file_name == str(path)
+    assert fit(own_outbreak(path)._widget()).analysis.plan.choices.file_name == str(path)
 
 
 def test_names_stay_text():

@@ -47,12 +47,12 @@ class Counts(NamedTuple):
     code: list[str]
 
 
-def literal(value: Any) -> str:
+def as_code(value: Any) -> str:
     """A time, a step or a number, as Python."""
     if isinstance(value, pd.Timestamp):
         return f'pd.Timestamp("{show_time(value)}")'
     if isinstance(value, pd.Timedelta):
-        return f"pd.Timedelta(days={literal(value / pd.Timedelta(days=1))})"
+        return f"pd.Timedelta(days={as_code(value / pd.Timedelta(days=1))})"
     return repr(float(value)).removesuffix(".0")
 
 
@@ -90,7 +90,7 @@ def prepare(table: pd.DataFrame, choices: Choices) -> Counts:
         data = data.reindex(every, **fill)
         code += [
             f"# Absent rows {'had no cases' if fill else 'were not observed'}.",
-            f"every = [data.index[0] + i * {literal(step)} for i in range({length})]",
+            f"every = [data.index[0] + i * {as_code(step)} for i in range({length})]",
             f"data = data.reindex(every{', fill_value=0' * bool(fill)})",
         ]
     return Counts(data, data.index[0] - step, step, code)

@@ -20,8 +20,6 @@ from outbreakfit.explorers.your_turn.choices import Choices
 if TYPE_CHECKING:
     import ipywidgets
 
-__all__ = ["own_outbreak"]
-
 _READING: dict[str, Any] = {"decimal": ",", "repeats": "last"}
 _COUNTS: dict[str, Any] = {"column": "new_cases", "kind": "new", "gaps": "unobserved"}
 _CUT_OFFS = {f"{n} weeks": pd.Timestamp("2025-01-05") + pd.Timedelta(weeks=n) for n in (4, 6, 8)}
@@ -59,7 +57,7 @@ class _OwnOutbreak(Explorer):
             height=picture.HEIGHT,
         )
 
-    def widget(self) -> "ipywidgets.Widget":
+    def _widget(self) -> "ipywidgets.Widget":
         """Return the form, which takes an upload."""
         from outbreakfit.explorers.your_turn.form import Form
 
@@ -71,11 +69,11 @@ class _OwnOutbreak(Explorer):
             form.load(*self._file)  # type: ignore[arg-type]
         return form
 
-    def html(self, *, draft: bool = False) -> str:
+    def _html(self, *, draft: bool = False) -> str:
         """Return the example's frames, and the report that the form gives at their start."""
         found = _example(_FIRST_CUT_OFF, _FIRST_MODEL, "negbin")
         return (
-            f'{super().html(draft=draft)}<div class="explorer-form" style="font-size: 0.92em">'
+            f'{super()._html(draft=draft)}<div class="explorer-form" style="font-size: 0.92em">'
             f"<style>{asset('your_turn/form.css')}</style>"
             "<p>In Jupyter each fit also has a report. This is the one for the starting settings."
             f"</p>{report.table(found)}{report.script_box(found)}</div>"

@@ -4,7 +4,7 @@ import json
 import math
 from typing import Any
 
-from outbreakfit.explorers.your_turn.choices import literal, unit_of
+from outbreakfit.explorers.your_turn.choices import as_code, unit_of
 from outbreakfit.explorers.your_turn.plan import NAMES, STARTS, Plan
 from outbreakfit.models.parameters import Free
 
@@ -67,8 +67,8 @@ def write_script(plan: Plan) -> str:
         reading=", ".join([_quoted(choices.file_name), *options]),
         column=_quoted(choices.column),
         preparation="\n".join(plan.counts.code),
-        last=literal(plan.last),
-        end=literal(plan.future[-1]),
+        last=as_code(plan.last),
+        end=as_code(plan.future[-1]),
         forecast="return q.rho * "
         + ("q.at(end).I" if prevalence else "(q.at(end).C - q.at(last).C)"),
         unit=unit_of(plan.counts.data.index),
@@ -77,7 +77,7 @@ def write_script(plan: Plan) -> str:
         noise=_NOISES[choices.noise],
         parameters="\n        ".join(values + rates),
         initial="\n        ".join(initial),
-        t0=literal(plan.counts.t0),
+        t0=as_code(plan.counts.t0),
         starts=STARTS,
     )
     return script if "pd.Timestamp" in script else script.removeprefix("import pandas as pd\n\n")
@@ -92,7 +92,7 @@ def _quoted(value: Any) -> str:
 
 def _value(value: float | Free) -> str:
     if not isinstance(value, Free):
-        return literal(value)
-    lower = f", lower={literal(value.lower)}" if value.lower else ""
-    upper = f", upper={literal(value.upper)}" if value.upper < math.inf else ""
-    return f"of.Free({literal(value.start)}{lower}{upper})"
+        return as_code(value)
+    lower = f", lower={as_code(value.lower)}" if value.lower else ""
+    upper = f", upper={as_code(value.upper)}" if value.upper < math.inf else ""
+    return f"of.Free({as_code(value.start)}{lower}{upper})"

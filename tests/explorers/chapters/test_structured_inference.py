@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import outbreakfit as of
-from outbreakfit.explorers.structured_inference import inner_problem, retardation_and_noise
+from outbreakfit.explorers import inner_problem, retardation_and_noise
 
 
 def numbers(frame):

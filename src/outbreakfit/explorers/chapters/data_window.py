@@ -1,4 +1,4 @@
-"""The explorer of chapter 3, on Montoya et al.'s simulated SIR-Poisson sample."""
+"""Chapter 3: a likelihood going flat, on Montoya et al.'s simulated SIR-Poisson sample."""
 
 import functools
 from typing import Any, NamedTuple
@@ -8,14 +8,12 @@ from matplotlib.figure import Figure
 from scipy.stats import poisson
 
 from outbreakfit import cases, plots
+from outbreakfit.explorers.chapters.sir_grid import solve_sir_grid
 from outbreakfit.explorers.controls import Slider
 from outbreakfit.explorers.explorer import Explorer
-from outbreakfit.explorers.sir_grid import solve_sir_grid
 from outbreakfit.inference.fit import Fit
 from outbreakfit.inference.interval import Interval, cutoff
 from outbreakfit.inference.profile import Profile
-
-__all__ = ["data_window"]
 
 _DAYS = np.arange(1, 11)
 _SHADE = "#B3D5E8"

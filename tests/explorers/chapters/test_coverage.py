@@ -5,7 +5,7 @@ import re
 import pytest
 
 import outbreakfit as of
-from outbreakfit.explorers.coverage import assumed_value, repeated_outbreaks
+from outbreakfit.explorers import assumed_value, repeated_outbreaks
 
 
 def numbers(frame):

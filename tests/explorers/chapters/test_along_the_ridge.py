@@ -3,7 +3,7 @@
 import pytest
 
 import outbreakfit as of
-from outbreakfit.explorers.identifiability import along_the_ridge
+from outbreakfit.explorers import along_the_ridge
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import minimize
 
 import outbreakfit as of
-from outbreakfit.explorers.least_squares import fit_by_hand, noise_and_window
+from outbreakfit.explorers import fit_by_hand, noise_and_window
 
 COUNTS = of.data.load("niamey")["district_2"].to_numpy()
 

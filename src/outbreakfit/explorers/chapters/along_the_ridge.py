@@ -1,4 +1,4 @@
-"""The explorer of chapter 6: parameters that move while the fitted curve does not."""
+"""Chapter 6: parameters that move while the fitted curve does not."""
 
 from typing import Any, NamedTuple
 
@@ -11,8 +11,6 @@ from outbreakfit.explorers.explorer import Explorer
 from outbreakfit.models.parameters import Free
 from outbreakfit.observation.noise import Poisson
 from outbreakfit.observation.observed import Incidence
-
-__all__ = ["along_the_ridge"]
 
 # For each ridge: the days that are fitted, and the parameters that are multiplied by the factor.
 _RIDGES = {

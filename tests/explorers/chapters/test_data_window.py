@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from outbreakfit.explorers.flat_likelihoods import data_window
+from outbreakfit.explorers import data_window
 
 
 @pytest.fixture(scope="module")

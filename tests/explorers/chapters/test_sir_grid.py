@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from outbreakfit.explorers.sir_grid import solve_sir_grid
+from outbreakfit.explorers.chapters.sir_grid import solve_sir_grid
 
 
 def test_without_recovery_each_cell_is_logistic():

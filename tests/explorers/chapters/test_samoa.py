@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import outbreakfit as of
-from outbreakfit.explorers.samoa import cut_off_and_round, forecast, two_intervals
+from outbreakfit.explorers import cut_off_and_round, forecast, two_intervals
 
 
 def numbers(frame):

@@ -1,5 +1,5 @@
 import outbreakfit as of
-from outbreakfit.explorers.generalised_profiling import (
+from outbreakfit.explorers import (
     bending,
     final_size_by_week,
     weights_and_priors,

@@ -1,0 +1,91 @@
+"""Chapter 8: what a deposit says of a solute's diffusivity."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from outbreakfit import plots
+from outbreakfit.cases.advection_diffusion import TRUTH as SOLUTE
+from outbreakfit.cases.advection_diffusion import advection_diffusion
+from outbreakfit.explorers.chapters.shared import bell
+from outbreakfit.explorers.controls import Slider
+from outbreakfit.explorers.explorer import Explorer
+from outbreakfit.inference.interval import Interval, cutoff
+
+
+class _Retarded(NamedTuple):
+    data: pd.Series
+    fitted: pd.Series
+    profile: pd.Series  # the relative likelihood of the diffusivity
+    interval: Interval
+    retardation: float
+
+
+def retardation_and_noise() -> Explorer:
+    """What a simulated deposit says about the diffusivity, for a chosen retardation and noise."""
+    problem = advection_diffusion()
+    # The same standard normal errors at every setting: those of the chapter's data set.
+    errors = (problem.data - problem.predict(**SOLUTE)) / SOLUTE["sd"]
+
+    def compute(R: float, sd: float) -> _Retarded:
+        data = problem.predict(**{**SOLUTE, "R": R}) + sd * errors
+        fit = problem.replace(data=data).fit()
+        profile = fit.profile("D")
+        interval = profile.interval()
+        # Evenly spaced in the logarithm, and half as far again as each end.
+        lower, centre, upper = np.log([interval.lower, interval.estimate, interval.upper])
+        if not np.isfinite(lower + upper):
+            raise RuntimeError(f"the profile failed. {' '.join(interval.notes)}")
+        reach = np.array([0.25, 0.5, 1, 1.5])
+        logs = centre + np.concatenate(
+            [reach[::-1] * (lower - centre), [0], reach * (upper - centre)]
+        )
+        deviance = profile.at(np.exp(logs)).deviance
+        return _Retarded(
+            data.deposit,
+            profile.fit.predict(np.linspace(0, 100, 51)).deposit,
+            bell(deviance[np.isfinite(deviance)], interval.estimate),
+            interval,
+            profile.fit.estimates["R"],
+        )
+
+    def setup(figure: Figure) -> Any:
+        deposit, profile = figure.subplots(1, 2)
+        deposit.set(xlabel="Distance z", ylabel="Deposit q", xlim=(-3, 103), ylim=(-40, 440))
+        profile.axhline(np.exp(-cutoff() / 2), color=plots.GREY, linestyle="--", linewidth=1)
+        profile.axvline(SOLUTE["D"], color=plots.INK, linestyle=":", label="True $D_L$")
+        profile.set(xlabel="Diffusivity $D_L$", ylabel="Relative likelihood")
+        profile.set(xscale="log", xlim=(0.03, 4), ylim=(0, 1.05))
+        profile.set_xticks([0.03, 0.1, 0.3, 1, 3], ["0.03", "0.1", "0.3", "1", "3"])
+        deposit.plot([], [], **plots.FITTED, label="Simulated data")
+        deposit.plot([], [], color=plots.BLUE, label="Fit and profile")
+        figure.legend(loc="outside upper center", ncols=3)
+        return deposit, profile
+
+    def draw(axes: Any, result: _Retarded) -> None:
+        deposit, profile = axes
+        deposit.plot(result.fitted, color=plots.BLUE)
+        deposit.plot(result.data, **plots.FITTED)
+        profile.plot(result.profile, color=plots.BLUE)
+
+    def describe(result: _Retarded) -> str:
+        return (
+            f"The retardation is estimated as {result.retardation:.2f}. "
+            f"The 95% interval for the diffusivity is {result.interval:.2f}."
+        )
+
+    return Explorer(
+        controls={
+            "R": Slider("True retardation", [1.25, 1.5, 2, 2.5, 3, 4, 5], start=2),
+            "sd": Slider("Noise σ", [1, 2, 3, 4, 6, 9], start=3, static=[1, 3, 6, 9]),
+        },
+        compute=compute,
+        setup=setup,
+        draw=draw,
+        describe=describe,
+        alt="A simulated deposit against distance with its fitted curve, and beside it the "
+        "profile likelihood of the diffusivity.",
+        height=3.3,
+    )
