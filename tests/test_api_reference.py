@@ -47,8 +47,7 @@ def test_a_missing_docstring_is_noticed():
 
 def test_every_top_level_name_has_an_example():
     top = {name for name in DOCSTRINGS if name.startswith("of.") and name.count(".") == 1}
-    shown_by_their_functions = {"of.Coverage", "of.FisherInformation", "of.Identifiability"}
-    assert top - EXAMPLES.keys() <= shown_by_their_functions
+    assert top - EXAMPLES.keys() == set()
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
@@ -59,14 +58,8 @@ def test_the_example_runs_as_pasted(name):
     assert not outcome.failed, "".join(report)
 
 
-@pytest.mark.parametrize(
-    "docstring",
-    [
-        "Fit.\n\nArgs:\n    a, b: One: the first,\n        and more.\n    c: Two.",
-        "Fit.\n\nParameters\n----------\na, b\n    One: the first,\n    and more.\nc\n    Two.",
-    ],
-)
-def test_both_styles_of_arguments_become_a_list(docstring):
+def test_arguments_become_a_list():
+    docstring = "Fit.\n\nArgs:\n    a, b: One: the first,\n        and more.\n    c: Two."
     expected = "Fit.\n\n- `a, b`: One: the first, and more.\n- `c`: Two."
     assert reference.markdown(docstring) == expected
 

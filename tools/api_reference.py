@@ -14,7 +14,14 @@ from pathlib import Path
 from typing import Any
 
 from outbreakfit.cases.studies import Study
+from outbreakfit.explorers.explorer import Frame
+from outbreakfit.inference.bootstrap import Bootstrap
 from outbreakfit.inference.compare import LikelihoodRatioTest
+from outbreakfit.inference.coverage import Coverage
+from outbreakfit.inference.fisher import FisherInformation
+from outbreakfit.inference.identifiability import Identifiability
+from outbreakfit.inference.joint import JointProfile
+from outbreakfit.problems.profiling.sweep import Sweep
 
 PAGE = Path(__file__).resolve().parents[1] / "book" / "appendices" / "api.md"
 
@@ -28,19 +35,44 @@ NAMESPACES = {
     "outbreakfit.explorers": "explorers.",
     "outbreakfit.teaching": "teaching.",
 }
-# Public functions return these, though no namespace exports them.
-RETURNED = [LikelihoodRatioTest, Study]
-# Users get these from a function or a method, so their constructors are not shown.
+# Public calls return these, though no namespace exports them.
+RETURNED = [
+    *(Bootstrap, Coverage, FisherInformation, Frame, Identifiability, JointProfile),
+    *(LikelihoodRatioTest, Study, Sweep),
+]
+# The call that gives each result. A result's constructor is not public.
 RESULTS = {
-    *("Fit", "SplineFit", "Sweep", "Profile", "Interval", "JointProfile", "Bootstrap"),
-    *("Coverage", "FisherInformation", "Identifiability", "LikelihoodRatioTest"),
+    "Fit": "problem.fit(...)",
+    "SplineFit": "GeneralisedProfiling.fit(...)",
+    "Sweep": "GeneralisedProfiling.sweep(...)",
+    "Profile": "fit.profile(...)",
+    "Interval": "profile.interval(...)",
+    "JointProfile": "fit.joint_profile(...)",
+    "Bootstrap": "fit.bootstrap(...)",
+    "LikelihoodRatioTest": "of.likelihood_ratio_test(...)",
+    "Coverage": "of.coverage(...)",
+    "Identifiability": "of.identifiability(...)",
+    "FisherInformation": "of.fisher_information(...)",
+    "Study": "of.cases.study(...)",
+    "Frame": "explorer.frame(...)",
+}
+# The public attributes of these classes. For any other, they are its dataclass fields.
+ATTRIBUTES = {
+    "Model": "states parameters",
+    "ForwardModel": "states parameters",
+    "TrajectoryMatching": "model observe parameters initial",
+    "GeneralisedProfiling": "model observe parameters initial lam weights basis grid",
+    "Study": "name title scenarios draws",
 }
 # A name goes in the section of the folder that defines it. Those listed here come first.
 SECTIONS = {
     "data": ("Data", ["read_data", "load"]),
-    "models": ("Models and parameters", ["Model", "Free", "sir", "seir"]),
+    "models": ("Models and parameters", ["Model", "Free", "sir", "seir", "final_size"]),
     "observation": ("Observations and noise", ["Level", "Incidence", "Normal", "Poisson"]),
-    "problems": ("Problems", ["TrajectoryMatching", "GeneralisedProfiling", "Weights"]),
+    "problems": (
+        "Problems",
+        ["TrajectoryMatching", "GeneralisedProfiling", "Weights", "SplineFit"],
+    ),
     "inference": (
         "Fits and inference",
         [
@@ -49,12 +81,31 @@ SECTIONS = {
             *("identifiability", "Identifiability", "fisher_information"),
         ],
     ),
-    "cases": ("The book's cases", ["niamey", "sir_poisson"]),
+    "cases": (
+        "The book's cases",
+        [
+            *("niamey", "sir_poisson", "predator_prey", "seirs", "advection_diffusion"),
+            *("toy_oscillator", "noisy_sir", "counties_manukau", "samoa", "samoa_remedy"),
+        ],
+    ),
     "plots": ("Plots", ["use_style", "show"]),
-    "explorers": ("Explorers", ["Explorer"]),
+    "explorers": ("Explorers", ["Explorer", "Slider", "Choice"]),
     "teaching": ("Labs", []),
 }
+INTRODUCTIONS = {
+    "cases": "Each but `study` poses a problem that is ready to fit. Where the name of a parameter "
+    "or a state differs from the book's symbol, the case's chapter has a table that translates.",
+    "plots": """\
+| Constant of `plots` | Use |
+|---|---|
+| `BLUE`, `RED`, `GREEN`, `ORANGE`, `PURPLE`, `SKY` | Okabe and Ito's colour-blind-safe colours, \
+in the order that lines take them |
+| `INK`, `GREY` | Colours for data and text, and for reference lines |
+| `FITTED`, `HELD_BACK` | Markers for data: `ax.plot(t, y, **plots.FITTED)` |
+| `WIDTH` | A figure's width, 7 inches |""",
+}
 WIDTH = 80  # of a signature; the page scrolls sideways beyond this
+IMPORT = ">>> import outbreakfit as of\n"  # each example has it, and the page says it once
 
 OPENING = """\
 ---
@@ -72,8 +123,12 @@ kernelspec:
 
 # API reference
 
-This page is made from the package's docstrings, so `help(of.Fit)` says the same, and gives the
-types too. The tests run every example. The names assume these imports.
+What this page lists is public, and later versions will keep it. So are the options that the
+`outbreakfit` command lists under `--help`. Anything else that you find in the package may change,
+even if its name has no underscore: that includes the modules in which these names are defined.
+
+The page is made from the docstrings, so `help(of.Fit)` says the same, and gives the types too. The
+tests run every example. Names and examples assume these imports.
 
 ```python
 import outbreakfit as of
@@ -87,48 +142,53 @@ or problem defines, or a function such as `lambda q: q.beta / q.gamma` or `lambd
 
 
 def public_names() -> dict[str, Any]:
-    """Every exported object, under the shortest name that reaches it."""
+    """Every public object, under the name that the book's code gives it."""
     found: dict[str, Any] = {}
     for path, prefix in NAMESPACES.items():
         module = import_module(path)
-        for name in module.__all__:
-            thing = getattr(module, name)
-            if not inspect.ismodule(thing) and not any(thing is seen for seen in found.values()):
-                found[prefix + name] = thing
+        found |= {prefix + name: getattr(module, name) for name in module.__all__}
+    found = {name: thing for name, thing in found.items() if not inspect.ismodule(thing)}
     return found | {kind.__name__: kind for kind in RETURNED}
 
 
 def members(kind: type) -> dict[str, Any]:
-    """A class's public methods and properties, inherited ones included."""
+    """A class's public methods and properties, in the order written, its parents' first."""
+    found = {name: each for base in kind.__mro__[::-1] for name, each in vars(base).items()}
     return {
         name: member
-        for name, member in inspect.getmembers(kind)
+        for name, member in found.items()
         if not name.startswith("_")
         and (inspect.isroutine(member) or isinstance(member, property | cached_property))
     }
 
 
+def attributes(kind: type) -> list[str]:
+    """A class's public attributes."""
+    if kind.__name__ in ATTRIBUTES or not dataclasses.is_dataclass(kind):
+        return ATTRIBUTES.get(kind.__name__, "").split()
+    return [each.name for each in dataclasses.fields(kind) if not each.name.startswith("_")]
+
+
 def signature(name: str, function: Any) -> str:
-    """A call with its defaults and no types, wrapped to the page."""
+    """A call with its defaults and no types."""
     parameters = [
         parameter.replace(annotation=parameter.empty)
         for parameter in inspect.signature(function).parameters.values()
         if parameter.name != "self"
     ]
-    call = name + str(inspect.Signature(parameters)).replace("<factory>", "{}").replace("'", '"')
-    return textwrap.fill(call, WIDTH, subsequent_indent="    ", break_on_hyphens=False)
+    return name + str(inspect.Signature(parameters)).replace("<factory>", "{}").replace("'", '"')
 
 
 def markdown(docstring: str) -> str:
-    """A docstring in Google's style or NumPy's, as Markdown."""
+    """A docstring in Google's style, as Markdown."""
     blocks = []
     for block in docstring.replace("``", "`").split("\n\n"):
         heading, _, rest = block.partition("\n")
-        body = textwrap.dedent(re.sub(r"\A-+\n", "", rest))
-        if heading in ("Example:", "Examples"):
-            blocks.append(f"```pycon\n{body}\n```")
-        elif heading in ("Args:", "Parameters"):
-            entries = re.findall(r"^(\w[\w, ]*)(?::|$)(.*(?:\n .*)*)", body, re.MULTILINE)
+        body = textwrap.dedent(rest)
+        if heading == "Example:":
+            blocks.append(f"```pycon\n{body.replace(IMPORT, '')}\n```")
+        elif heading == "Args:":
+            entries = re.findall(r"^(\w[\w, ]*):(.*(?:\n .*)*)", body, re.MULTILINE)
             lines = [f"- `{names}`: {' '.join(text.split())}" for names, text in entries]
             blocks.append("\n".join(lines))
         elif block.startswith("    "):
@@ -138,49 +198,80 @@ def markdown(docstring: str) -> str:
     return "\n\n".join(blocks)
 
 
-def entry(name: str, thing: Any, documented: list[Any]) -> Iterator[str]:
-    """The paragraphs about one class or function."""
-    yield f"### {thing.__name__}"
-    if thing.__name__ not in RESULTS:
-        yield f"```python\n{signature(name, thing)}\n```"
+def label(thing: Any) -> str:
+    """A link's target. Labels ignore case, and `coverage` must differ from `Coverage`."""
+    return f"api-{'class' if inspect.isclass(thing) else 'call'}-{thing.__name__.lower()}"
+
+
+def link(thing: Any) -> str:
+    return f"[`{thing.__name__}`](#{label(thing)})"
+
+
+def listed(names: list[str]) -> str:
+    return ", ".join(f"`{name}`" for name in names)
+
+
+def entry(name: str, thing: Any, described: dict[Any, type]) -> Iterator[str]:
+    """The paragraphs about one class or function. `described` gains its members."""
+    yield f"({label(thing)})=\n### {thing.__name__}"
+    if thing.__name__ in RESULTS:
+        yield f"From `{RESULTS[thing.__name__]}`."
+    else:
+        call = signature(name, thing)
+        call = textwrap.fill(call, WIDTH, subsequent_indent="    ", break_on_hyphens=False)
+        yield f"```python\n{call}\n```"
     yield markdown(inspect.getdoc(thing) or "")
     if not inspect.isclass(thing):
         return
-    if thing.__name__ in RESULTS and dataclasses.is_dataclass(thing):
-        fields = [f"`{each.name}`" for each in dataclasses.fields(thing) if each.name[0] != "_"]
-        if fields:
-            yield f"Attributes: {', '.join(fields)}."
-    parent = next((base for base in thing.__mro__[1:] if base in documented), None)
-    if parent:
-        yield f"It also has the methods and properties of `{parent.__name__}`."
+    if own := attributes(thing):
+        yield f"Attributes: {listed(own)}."
+    shared: dict[type, list[str]] = {}
     for key, member in members(thing).items():
-        if member is not getattr(parent, key, None):
-            term = " ".join(signature(key, member).split()) if callable(member) else key
-            yield f"`.{term}`\n: " + textwrap.indent(
-                markdown(inspect.getdoc(member) or ""), "  "
-            ).lstrip(" ")
+        if (first := described.setdefault(member, thing)) is not thing:
+            shared.setdefault(first, []).append(f".{key}")
+            continue
+        term = signature(key, member) if callable(member) else key
+        text = textwrap.indent(markdown(inspect.getdoc(member) or ""), "  ")
+        yield f"`.{term}`\n: {text.lstrip(' ')}"
+    for first, keys in shared.items():
+        which = "The rest" if issubclass(thing, first) else listed(keys)
+        yield f"{which}: as for {link(first)}."
+
+
+def book_explorers(functions: list[Any]) -> Iterator[str]:
+    """The chapters' explorers, which need a line each."""
+    yield "### The book's explorers"
+    yield "Each is a function of `explorers` that returns an `Explorer`."
+    for function in functions:
+        text = textwrap.indent(markdown(inspect.getdoc(function) or ""), "  ")
+        yield f"`{signature(function.__name__, function)}`\n: {text.lstrip(' ')}"
 
 
 def page() -> str:
     """The whole page."""
     names = public_names()
-    callables = {name: thing for name, thing in names.items() if callable(thing)}
-    sections: dict[str, list[str]] = {folder: [] for folder in SECTIONS}
-    for name, thing in callables.items():
-        sections[thing.__module__.split(".")[1]].append(name)
+    sections: dict[str, dict[str, Any]] = {folder: {} for folder in SECTIONS}
+    for name, thing in names.items():
+        if callable(thing):
+            sections[thing.__module__.split(".")[1]][name] = thing
 
     index, body = ["| Section | Names |", "|---|---|"], []
+    described: dict[Any, type] = {}
+    # SplineFit comes first on the page, but what it inherits belongs under Fit.
+    described |= dict.fromkeys(members(names["of.Fit"]).values(), names["of.Fit"])
     for folder, (title, first) in SECTIONS.items():
         rank = {name: place for place, name in enumerate(first)}
-        listed = sorted(sections[folder], key=lambda n: rank.get(n.split(".")[-1], len(rank)))
-        short = ", ".join(f"`{name.split('.')[-1]}`" for name in listed)
-        index.append(f"| [{title}](#api-{folder}) | {short} |")
+        things = sorted(sections[folder].items(), key=lambda i: rank.get(i[1].__name__, len(rank)))
+        ready_made = [t for _, t in things if folder == "explorers" and inspect.isfunction(t)]
+        things = [(name, thing) for name, thing in things if thing not in ready_made]
+        index.append(f"| [{title}](#api-{folder}) | {', '.join(link(t) for _, t in things)} |")
         body.append(f"(api-{folder})=\n## {title}")
-        constants = [n for n in names if n not in callables and n.startswith(f"{folder}.")]
-        if constants:
-            body.append(f"The constants are {', '.join(f'`{n}`' for n in constants)}.")
-        for name in listed:
-            body.extend(entry(name, names[name], list(callables.values())))
+        if introduction := INTRODUCTIONS.get(folder):
+            body.append(introduction)
+        for name, thing in things:
+            body.extend(entry(name, thing, described))
+        if ready_made:
+            body.extend(book_explorers(ready_made))
     return "\n\n".join([OPENING.rstrip(), "\n".join(index), *body]) + "\n"
 
 

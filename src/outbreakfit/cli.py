@@ -14,8 +14,7 @@ from outbreakfit.teaching import demo_command, lab_command
 COMMANDS = (lab_command, demo_command, study_command)
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a sub-command. A mistake in the input is one line on stderr, and status 2."""
+def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="outbreakfit", description="The tools of the book Fitting Outbreaks."
     )
@@ -23,7 +22,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for command in COMMANDS:
         command.add_to(commands)
-    options = parser.parse_args(arguments)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a sub-command. A mistake in the input is one line on stderr, and status 2."""
+    options = make_parser().parse_args(arguments)
     try:
         return options.run(options)
     except (ValueError, OSError) as error:
