@@ -6,23 +6,23 @@ from typing import Any, NamedTuple
 
 from outbreakfit.teaching import material
 
-_IMPORT = re.compile(r"^from (outbreakfit\.explorers) import ([a-z]\w+)$", re.MULTILINE)
+_IMPORT = re.compile(r"^from outbreakfit\.explorers import ([a-z]\w+)$", re.MULTILINE)
 
 
 class Entry(NamedTuple):
     chapter: int
     title: str
-    module: str
     name: str
 
     def function(self) -> Any:
-        return getattr(import_module(self.module), self.name)
+        # Imported late, so that the command starts without matplotlib.
+        return getattr(import_module("outbreakfit.explorers"), self.name)
 
 
 def explorers() -> list[Entry]:
     """Each chapter's explorers, in the book's order. None is imported or built."""
     return [
-        Entry(int(page.name[:2]), material.title(page), module, name)
+        Entry(int(page.name[:2]), material.title(page), name)
         for page in material.chapters()
-        for module, name in dict.fromkeys(_IMPORT.findall(page.read_text(encoding="utf-8")))
+        for name in dict.fromkeys(_IMPORT.findall(page.read_text(encoding="utf-8")))
     ]

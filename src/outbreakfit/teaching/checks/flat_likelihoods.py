@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from outbreakfit.inference.interval import Interval, cutoff
+from outbreakfit.inference.interval import cutoff
 from outbreakfit.models.parameters import Free
 from outbreakfit.problems.trajectory import TrajectoryMatching
 from outbreakfit.teaching.outbreak import pose_sir, solve_sir
@@ -14,10 +14,6 @@ _COUNTS = (3, 5, 6, 11, 14, 24, 31, 45, 55, 72, 83, 85, 92, 80)
 def _problem(days: int = len(_COUNTS)) -> TrajectoryMatching:
     unknowns = {"beta": Free(0.5), "N": Free(3000, lower=5), "gamma": 0.25}
     return pose_sir(np.arange(1, days + 1), _COUNTS[:days], 5, **unknowns)
-
-
-def _ends(interval: Interval) -> tuple[float, float]:
-    return interval.lower, interval.upper
 
 
 def relative_likelihood(attempt: Attempt) -> None:
@@ -135,23 +131,23 @@ def total_interval(attempt: Attempt) -> None:
     answer = attempt(fit, 20)
 
     def corners() -> list[float]:
-        pairs = zip(*(_ends(fit.profile(name).interval()) for name in ("beta", "N")), strict=True)
+        pairs = zip(*(tuple(fit.profile(name).interval()) for name in ("beta", "N")), strict=True)
         return [solve_sir([20], beta, 0.25, N, 5)["C"].item() for beta, N in pairs]
 
     compare(
         answer,
-        _ends(fit.profile(lambda q: q.at(20).C).interval()),
+        tuple(fit.profile(lambda q: q.at(20).C).interval()),
         rtol=2e-3,
         hint="Any function of q can be profiled, and q.at(day) holds the states on that day.",
         mistakes={
             (
                 "That is prevalence, the number infectious on the day.",
                 "Which state counts all the cases so far?",
-            ): lambda: _ends(fit.profile(lambda q: q.at(20).I).interval()),
+            ): lambda: tuple(fit.profile(lambda q: q.at(20).I).interval()),
             (
                 "That is the Wald interval.",
                 "It is symmetric by construction, and this likelihood is not.",
-            ): lambda: _ends(fit.wald(lambda q: q.at(20).C)),
+            ): lambda: tuple(fit.wald(lambda q: q.at(20).C)),
             (
                 "You ran the model at the ends of the parameters' intervals.",
                 "The data rule out those pairs. Profile the forecast itself.",

@@ -8,7 +8,6 @@ import pandas as pd
 
 from outbreakfit.cases.samoa import samoa
 from outbreakfit.inference.fit import Fit
-from outbreakfit.inference.interval import Interval
 from outbreakfit.teaching.verdict import Attempt, Wrong, compare
 
 _WEEK = pd.Timedelta(days=7)
@@ -24,13 +23,9 @@ def _rise(date: pd.Timestamp, state: str = "Hc") -> Any:
     return lambda q: getattr(q.at(date + _WEEK), state) - getattr(q.at(date), state)
 
 
-def _ends(interval: Interval) -> np.ndarray:
-    return np.array([interval.lower, interval.upper])
-
-
 @functools.cache
 def _interval(date: pd.Timestamp) -> np.ndarray:
-    return _ends(_fit_until(date).profile(_rise(date)).interval())
+    return np.array([*_fit_until(date).profile(_rise(date)).interval()])
 
 
 def daily_rate(attempt: Attempt) -> None:
@@ -79,7 +74,7 @@ def week_ahead_interval(attempt: Attempt) -> None:
     answer = attempt(fit, date)
 
     def total(when: pd.Timestamp) -> np.ndarray:
-        return _ends(fit.profile(lambda q: q.at(when).Hc).interval())
+        return np.array([*fit.profile(lambda q: q.at(when).Hc).interval()])
 
     whole = "The two totals rise and fall together. Profile their difference as one quantity."
     compare(
@@ -88,9 +83,7 @@ def week_ahead_interval(attempt: Attempt) -> None:
         rtol=1e-3,
         hint="Write the week's admissions as one function of q, and profile that.",
         mistakes={
-            ("That is the Wald interval.", "Use the profile."): lambda: _ends(
-                fit.wald(_rise(date))
-            ),
+            ("That is the Wald interval.", "Use the profile."): lambda: [*fit.wald(_rise(date))],
             ("That is for the running total.", whole): lambda: total(date + _WEEK),
             ("You subtracted one interval from another.", whole): lambda: (
                 total(date + _WEEK) - total(date)
