@@ -22,6 +22,7 @@ from outbreakfit.inference.fisher import FisherInformation
 from outbreakfit.inference.identifiability import Identifiability
 from outbreakfit.inference.joint import JointProfile
 from outbreakfit.problems.profiling.sweep import Sweep
+from outbreakfit.teaching import catalogue
 
 PAGE = Path(__file__).resolve().parents[1] / "book" / "appendices" / "api.md"
 
@@ -104,7 +105,6 @@ in the order that lines take them |
 | `FITTED`, `HELD_BACK` | Markers for data: `ax.plot(t, y, **plots.FITTED)` |
 | `WIDTH` | A figure's width, 7 inches |""",
 }
-WIDTH = 80  # of a signature; the page scrolls sideways beyond this
 IMPORT = ">>> import outbreakfit as of\n"  # each example has it, and the page says it once
 
 OPENING = """\
@@ -123,8 +123,8 @@ kernelspec:
 
 # API reference
 
-What this page lists is public, and later versions will keep it. So are the options that the
-`outbreakfit` command lists under `--help`. Anything else that you find in the package may change,
+What this page lists is public, and later versions will keep it. The same goes for the options in
+the help of the `outbreakfit` command. Anything else that you find in the package may change,
 even if its name has no underscore: that includes the modules in which these names are defined.
 
 The page is made from the docstrings, so `help(of.Fit)` says the same, and gives the types too. The
@@ -211,15 +211,20 @@ def listed(names: list[str]) -> str:
     return ", ".join(f"`{name}`" for name in names)
 
 
+def definition(term: str, thing: Any) -> str:
+    text = textwrap.indent(markdown(inspect.getdoc(thing) or ""), "  ")
+    return f"{term}\n: {text.lstrip(' ')}"
+
+
 def entry(name: str, thing: Any, described: dict[Any, type]) -> Iterator[str]:
     """The paragraphs about one class or function. `described` gains its members."""
     yield f"({label(thing)})=\n### {thing.__name__}"
     if thing.__name__ in RESULTS:
-        yield f"From `{RESULTS[thing.__name__]}`."
+        exported = f" In an annotation, write `{name}`." if "." in name else ""
+        yield f"Returned by `{RESULTS[thing.__name__]}`.{exported}"
     else:
-        call = signature(name, thing)
-        call = textwrap.fill(call, WIDTH, subsequent_indent="    ", break_on_hyphens=False)
-        yield f"```python\n{call}\n```"
+        # Unlike a block of code, this wraps to the width of a phone.
+        yield f"**`{signature(name, thing)}`**"
     yield markdown(inspect.getdoc(thing) or "")
     if not inspect.isclass(thing):
         return
@@ -231,20 +236,20 @@ def entry(name: str, thing: Any, described: dict[Any, type]) -> Iterator[str]:
             shared.setdefault(first, []).append(f".{key}")
             continue
         term = signature(key, member) if callable(member) else key
-        text = textwrap.indent(markdown(inspect.getdoc(member) or ""), "  ")
-        yield f"`.{term}`\n: {text.lstrip(' ')}"
+        yield definition(f"`.{term}`", member)
     for first, keys in shared.items():
-        which = "The rest" if issubclass(thing, first) else listed(keys)
-        yield f"{which}: as for {link(first)}."
+        which = "the other members" if issubclass(thing, first) else listed(keys)
+        yield f"It also has {which}, described under {link(first)}."
 
 
 def book_explorers(functions: list[Any]) -> Iterator[str]:
     """The chapters' explorers, which need a line each."""
     yield "### The book's explorers"
     yield "Each is a function of `explorers` that returns an `Explorer`."
-    for function in functions:
-        text = textwrap.indent(markdown(inspect.getdoc(function) or ""), "  ")
-        yield f"`{signature(function.__name__, function)}`\n: {text.lstrip(' ')}"
+    chapters = {each.name: each.chapter for each in catalogue.explorers()}
+    for function in sorted(functions, key=lambda each: chapters.get(each.__name__, 0)):
+        where = f", chapter {chapters[function.__name__]}" if function.__name__ in chapters else ""
+        yield definition(f"`{signature(function.__name__, function)}`{where}", function)
 
 
 def page() -> str:

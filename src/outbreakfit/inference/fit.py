@@ -216,7 +216,7 @@ class Fit(Shown):
         return at, self.problem._clock.index(at)
 
     def residuals(self, kind: Literal["pearson", "raw"] = "pearson") -> pd.DataFrame:
-        """Data less fitted mean. Pearson's are divided by the noise's standard deviation."""
+        """Data less fitted mean: divided by the noise's sd, unless `kind` is `"raw"`."""
         if kind not in ("pearson", "raw"):
             raise ValueError(f"Residuals are 'pearson' or 'raw', not {kind!r}.")
         fitted = self.predict()

@@ -25,8 +25,7 @@ if TYPE_CHECKING:
 class Profile(Shown):
     """The likelihood at each value ψ of a quantity, maximised over everything else.
 
-    Its deviance is D(ψ) = 2 (ℓ(θ̂) - max ℓ(θ) where the quantity is ψ). Make one with
-    `Fit.profile`.
+    Its deviance is D(ψ) = 2 (ℓ(θ̂) - max ℓ(θ) where the quantity is ψ).
 
     Example:
         >>> import outbreakfit as of

@@ -22,12 +22,9 @@ Record = dict[str, Any]  # one draw: its scenario, its number, its CPU seconds a
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Study(Shown):
-    """A long simulation, whose summary is kept with the package.
+    """A long simulation: `draws` draws of each scenario, summed up in a table that is kept."""
 
-    It has a `name`, a `title`, and at full size, `draws` draws of each of its `scenarios`.
-    """
-
-    # The rest is for those who write a study: see docs/studies.md.
+    # docs/studies.md says how to fill these in.
     title: str
     scenarios: Mapping[str, Mapping[str, Any]]  # for each name, the arguments of `prepare`
     prepare: Callable[..., Task[Row | Sequence[Row]]]

@@ -31,7 +31,7 @@ class Sweep(Shown):
     """Fits with λ rising (`"forward"`), then falling again (`"backward"`).
 
     Where the two disagree the objective has more than one optimum, and `"best"` is the one with
-    the higher likelihood. Make one with `GeneralisedProfiling.sweep`.
+    the higher likelihood.
 
     Example:
         >>> import outbreakfit as of
