@@ -102,7 +102,8 @@ def check_lab_opens(elsewhere, folder):
         assert "YOUR CODE HERE" in lab and "SOLUTION" not in lab
         chapter = get("api/contents/book/samoa/12-forecast.md?type=notebook")
         assert "code" in {cell["cell_type"] for cell in json.loads(chapter)["content"]["cells"]}
-    assert len(list(folder.glob("book/*/[0-9]*.md"))) == 15
+    copied, ours = ({page.name for page in top.glob("book/*/[0-9]*.md")} for top in (folder, ROOT))
+    assert copied == ours
     assert (folder / "data/samoa.csv").read_bytes() == (ROOT / "data/samoa.csv").read_bytes()
 
     work = folder / "labs" / "2-likelihood.ipynb"
