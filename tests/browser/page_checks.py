@@ -1,5 +1,6 @@
 """What is wrong with a built page, as a list of sentences."""
 
+import re
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
@@ -15,15 +16,35 @@ _LEFTOVER_MARKUP = r"""() => {
   copy.querySelectorAll("pre, script, style, mjx-container").forEach((each) => each.remove());
   const roles = copy.textContent.match(/\{(eval|cite|glue|eq|ref|doc|numref)[:\w]*\}.{0,30}/g);
   copy.querySelectorAll("code").forEach((each) => each.remove());
-  const latex = copy.textContent.match(/(\$\$|\$[^\s\d$][^$\n]*\$|\\[(\[]|\\[a-zA-Z]{2,}).{0,30}/g);
+  const latex = copy.textContent.match(
+    /(\$\$|\$[^\s\d$][^$\n]*\$|\$\d([^$\n]*[^\s$])?\$|\\[(\[]|\\[a-zA-Z]{2,}).{0,30}/g);
   return [...(roles ?? []), ...(latex ?? [])];
 }"""
-# MathJax shows an unknown command in red, and any other mistake as an merror.
-_BAD_FORMULAS = "mjx-merror, mjx-assistive-mml [mathcolor=red]"
+# MathJax shows an unknown command in red, an unknown label as ???, and the rest as an merror.
+_BAD_FORMULAS = "mjx-merror, mjx-assistive-mml [mathcolor=red], mjx-assistive-mml :text('???')"
 _BAD_IMAGES = r"""(images) => images
   .filter((image) => !image.alt.trim() || /\.(png|jpe?g|svg|webp)$/.test(image.alt)
     || !image.naturalWidth)
   .map((image) => image.src.slice(0, 60))"""
+# Clicks the title of each folded solution or cell, and lists those that stay folded.
+_STUCK_FOLDS = """(titles) => titles
+  .filter((title) => {
+    title.click();
+    return title.parentElement.matches("details:not([open]), .toggle-hidden");
+  })
+  .map((title) => title.textContent.trim())"""
+_FOLDS = "details:not([open]) > summary, .admonition.toggle-hidden > .admonition-title"
+_SHOWS_ANOTHER = "([picture, start]) => picture.src !== start && picture.complete"
+# At which size of screen, which button, and what is on the page only once it has worked.
+_THEME_BUTTONS = [
+    (None, ".theme-switch-button", "html:not([data-mode=auto])"),
+    (None, ".btn-fullscreen-button", ":fullscreen"),
+    (None, ".primary-toggle", ".pst-sidebar-hidden"),
+    (None, ".search-button__button", "#pst-search-dialog[open]"),
+    (PHONE, ".search-button__button", "#pst-search-dialog[open]"),
+    (PHONE, ".primary-toggle", "#pst-primary-sidebar-modal[open]"),
+    (PHONE, ".secondary-toggle", "#pst-secondary-sidebar-modal[open]"),
+]
 
 
 def pages_of(site):
@@ -43,15 +64,30 @@ def page_faults(tab, address, site, path):
     faults += [f"bad formula: {text}" for text in tab.locator(_BAD_FORMULAS).all_text_contents()]
     images = tab.locator("img").evaluate_all(_BAD_IMAGES)
     faults += [f"image broken or without alt text: {source}" for source in images]
-    faults += _file_faults(path)
+    faults += _file_faults(site, path)
     if tab.locator('script[type^="application/vnd.jupyter.widget"]').count():
         faults.append("a widget that needs a kernel")
+    faults += [f"dead control: {title}" for title in tab.locator(_FOLDS).evaluate_all(_STUCK_FOLDS)]
     for explorer in tab.locator(".explorer").all():
         faults += _dead_controls(tab, explorer)
     desktop = tab.viewport_size
     tab.set_viewport_size(PHONE)
     if not _soon(tab, "() => document.documentElement.scrollWidth <= innerWidth"):
         faults.append("wider than a phone")
+    tab.set_viewport_size(desktop)
+    return faults
+
+
+def theme_faults(tab, address, site, path):
+    """Press the buttons that the theme puts on every page, and return those that do nothing."""
+    faults, desktop = [], tab.viewport_size
+    for size, button, effect in _THEME_BUTTONS:
+        tab.set_viewport_size(size or desktop)
+        tab.goto(f"{address}/{path.relative_to(site).as_posix()}")
+        happened = f"() => !!document.querySelector('{effect}')"
+        control = tab.locator(f"{button}:visible").first
+        if tab.evaluate(happened) or not (_clicked(control) and _soon(tab, happened)):
+            faults.append(f"dead control: {button}{' on a phone' if size else ''}")
     tab.set_viewport_size(desktop)
     return faults
 
@@ -68,13 +104,24 @@ def _local_file(page: Path, address):
     return page.parent / unquote(parts.path) if parts.path else page
 
 
-def _file_faults(path):
+def _leads_somewhere(site, page, address):
+    """Whether a link would still work with the site published, in any folder of any server."""
+    parts, target = urlsplit(address), _local_file(page, address)
+    if target is None:
+        return parts.scheme in ("http", "https", "mailto")
+    if not (address and target.is_file() and target.resolve().is_relative_to(site.resolve())):
+        return False
+    anchor = re.escape(unquote(parts.fragment))
+    return not anchor or bool(re.search(rf' id="{anchor}"', _text(target)))
+
+
+def _file_faults(site, path):
     soup = BeautifulSoup(_text(path), "html.parser")
-    faults = []
-    for address in {link["href"] for link in soup.select("a[href]")}:
-        target, anchor = _local_file(path, address), unquote(urlsplit(address).fragment)
-        if target and not (target.is_file() and (not anchor or f'id="{anchor}"' in _text(target))):
-            faults.append(f"broken link: {address}")
+    links = {link["href"] for link in soup.select("a[href]")}
+    faults = [f"broken link: {link}" for link in links if not _leads_somewhere(site, path, link)]
+    # The browser asks for some of these only on scrolling, or not through the page.
+    needed = [each.get("src") or each.get("href", "") for each in soup.select("[src], link")]
+    faults += [f"needs the network: {address}" for address in needed if urlsplit(address).netloc]
     files = {path, *(_local_file(path, image["src"]) for image in soup.select("img[src]"))}
     size = sum(file.stat().st_size for file in files if file and file.is_file())
     if size > MAX_PAGE_BYTES:
@@ -90,19 +137,30 @@ def _soon(tab, condition, argument=None):
     return True
 
 
+def _clicked(control, trial=False):
+    try:
+        control.click(trial=trial, timeout=10_000)
+    except BrowserTimeout:
+        return False
+    return True
+
+
 def _dead_controls(tab, explorer):
-    explorer.evaluate("(e) => { while ((e = e.parentElement.closest('details'))) e.open = true; }")
     picture = explorer.locator("img").element_handle()
     start = [picture, picture.get_attribute("src")]
     faults = []
     for field in explorer.locator("input, select").all():
         label = field.evaluate("(field) => field.labels[0].firstChild.textContent")
+        if not _clicked(field, trial=True):
+            faults.append(f"out of the mouse's reach: {label}")
         for key in _keys_to_try(field):
             field.press(key)
-            if _soon(tab, "([picture, start]) => picture.src !== start", start):
+            if _soon(tab, _SHOWS_ANOTHER, start):
                 break
         else:
             faults.append(f"dead control: {label}")
+        if not picture.evaluate("(picture) => picture.naturalWidth"):
+            faults.append(f"no picture after: {label}")
         explorer.get_by_role("button", name="Reset").press("Enter")
         if not _soon(tab, "([picture, start]) => picture.src === start", start):
             faults.append(f"no reset after: {label}")

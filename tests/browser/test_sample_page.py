@@ -7,7 +7,7 @@ import shutil
 from contextlib import contextmanager
 
 import pytest
-from browser.driving import SAMPLE, build, serving
+from browser.driving import SAMPLE, Tab, build, serving
 from browser.page_checks import page_faults
 from PIL import Image
 from playwright.sync_api import expect
@@ -63,12 +63,12 @@ def work_the_explorer(tab, slider):
     expect(words).to_have_text("No result at these settings: β is too large.")
     assert tab.evaluate("heights") == [pytest.approx(height, abs=1)]
 
-    explorer.get_by_role("button", name="Reset").click()
+    explorer.get_by_role("button", name="Reset").press("Enter")
     expect(words).to_contain_text("β = 0.40")
     assert picture.screenshot() == start
 
     source = picture.get_attribute("src")
-    explorer.get_by_label("Scale").select_option(label="Logarithmic")
+    explorer.get_by_label("Scale").press("ArrowDown")
     expect(picture).not_to_have_attribute("src", source)
 
 
@@ -99,6 +99,18 @@ def test_the_notebook_works_in_jupyterlab_and_saves_unchanged(tab, lab):
     assert copy.read_text(encoding="utf-8") == SAMPLE.read_text(encoding="utf-8")
 
 
+def test_a_tab_notes_errors_and_requests_to_other_hosts(browser, tmp_path):
+    with serving(tmp_path) as address, Tab(browser) as tab:
+        elsewhere = address.replace("127.0.0.1", "localhost")
+        (tmp_path / "page.html").write_text(
+            f'<link rel="icon" href="data:,"><script src="{elsewhere}/a.js"></script>'
+            "<script>console.error('logged'); null.thrown</script>"
+        )
+        tab.page.goto(f"{address}/page.html")
+    for fault in (f"outside request: {elsewhere}/a.js", "console: logged", "uncaught: Cannot read"):
+        assert fault in str(tab.faults)
+
+
 def test_the_checks_find_each_kind_of_fault(tab, tmp_path):
     dead = Explorer(
         controls={"unused": Slider("Unused", [1, 2])},
@@ -112,6 +124,11 @@ def test_the_checks_find_each_kind_of_fault(tab, tmp_path):
     page.write_text(
         '<meta charset="utf-8"><link rel="icon" href="data:,">'
         r'<article>$\beta$ {eval}<code>x</code> <a href="gone.html">a</a> <a href="#gone">b</a>'
+        "<p>Long enough that the last match has ended: $2x$</p>"
+        '<a href="#data" data-id="data">c</a> <a href="">d</a>'
+        f'<a href="{SAMPLE.as_uri()}">e</a> <a href="{SAMPLE.as_posix()}">f</a>'
+        '<link rel="license" href="//localhost/">'
+        '<details onclick="return false"><summary>Stuck</summary></details>'
         f'<img src="data:,"><p style="width: 900px">wide</p>{dead._html()}</article>'
         f"<!-- {'x' * 3_000_000} -->",
         encoding="utf-8",
@@ -119,10 +136,11 @@ def test_the_checks_find_each_kind_of_fault(tab, tmp_path):
     with serving(tmp_path) as address:
         faults = page_faults(tab, address, tmp_path, page)
     assert sorted(fault.split(":")[0] for fault in faults) == [
-        *["broken link"] * 2,
-        "dead control",
+        *["broken link"] * 6,
+        *["dead control"] * 2,
         "image broken or without alt text",
+        "needs the network",
         "too large",
-        *["unrendered"] * 2,
+        *["unrendered"] * 3,
         "wider than a phone",
     ]
