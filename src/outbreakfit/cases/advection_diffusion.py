@@ -17,16 +17,21 @@ from outbreakfit.observation.observed import Level
 from outbreakfit.problems.trajectory import TrajectoryMatching
 
 TRUTH = {"D": 1.0, "v": 0.5, "R": 2.0, "sd": 3.0}
-_END, _STEPS = 100.0, 1000
-_TIMES = np.linspace(0, _END, _STEPS + 1)[1:, None]
+END, _STEPS = 100.0, 1000
+_TIMES = np.linspace(0, END, _STEPS + 1)[1:, None]
+
+
+def concentration(x: np.ndarray, t: np.ndarray | float, p: Any) -> np.ndarray:
+    """Ogata and Banks's formula for u."""
+    width, drift = np.sqrt(4 * p.D / p.R * t), p.v / p.R * t
+    behind, ahead = (x - drift) / width, (x + drift) / width
+    # exp(vx/D) erfc(ahead) overflows as written; this is the same number.
+    return 50 * (erfc(behind) + np.exp(-(behind**2)) * erfcx(ahead))
 
 
 def _solve(x: np.ndarray, p: Any) -> dict[str, np.ndarray]:
-    """Ogata and Banks's formula at every stored time, as a numerical solver would give it."""
-    width, drift = np.sqrt(4 * p.D / p.R * _TIMES), p.v / p.R * _TIMES
-    behind, ahead = (x - drift) / width, (x + drift) / width
-    # exp(vx/D) erfc(ahead) overflows as written; this is the same number.
-    u = 50 * (erfc(behind) + np.exp(-(behind**2)) * erfcx(ahead))
+    """The solution at every stored time, as a numerical solver would give it."""
+    u = concentration(x, _TIMES, p)
     history = np.vstack([np.where(x == 0, 100.0, 0.0), u])
     return {"u": u[-1], "s": (p.R - 1) * u[-1], "history": history}
 

@@ -6,8 +6,8 @@ The book's own explorers are the functions here. Each returns an `Explorer`.
 from outbreakfit.explorers.chapters.along_the_ridge import along_the_ridge
 from outbreakfit.explorers.chapters.assumed_value import assumed_value
 from outbreakfit.explorers.chapters.bending import bending
-from outbreakfit.explorers.chapters.cut_off_and_round import cut_off_and_round
 from outbreakfit.explorers.chapters.data_window import data_window
+from outbreakfit.explorers.chapters.day_and_round import day_and_round
 from outbreakfit.explorers.chapters.final_size_by_week import final_size_by_week
 from outbreakfit.explorers.chapters.fit_by_hand import fit_by_hand
 from outbreakfit.explorers.chapters.forecast import forecast
@@ -28,7 +28,7 @@ __all__ = [
     "along_the_ridge",
     "assumed_value",
     "bending",
-    "cut_off_and_round",
+    "day_and_round",
     "data_window",
     "final_size_by_week",
     "fit_by_hand",

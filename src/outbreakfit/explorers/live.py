@@ -10,6 +10,7 @@ from PIL import Image
 from traitlets import Unicode
 
 from outbreakfit.explorers.assets import asset
+from outbreakfit.explorers.canvas import Pixels
 from outbreakfit.explorers.controls import Control, Slider
 from outbreakfit.explorers.explorer import Frame
 
@@ -54,9 +55,7 @@ class LiveView(widgets.VBox):
 
     def _encode(self, positions: tuple[int, ...]) -> tuple[bytes, str, bool]:
         frame = self._frame_at(positions)
-        png = io.BytesIO()
-        Image.fromarray(frame.pixels).convert("RGB").save(png, format="png", compress_level=1)
-        return png.getvalue(), frame.words, frame.failed
+        return encode(frame.pixels), frame.words, frame.failed
 
     def _refresh(self, _change: object = None) -> None:
         if self._resetting:
@@ -80,10 +79,17 @@ class LiveView(widgets.VBox):
         self._refresh()
 
 
+def encode(pixels: Pixels) -> bytes:
+    """A PNG that is quick to make, and not small: it has only to reach the browser."""
+    png = io.BytesIO()
+    Image.fromarray(pixels).convert("RGB").save(png, format="png", compress_level=1)
+    return png.getvalue()
+
+
 def style_sheet() -> widgets.HTML:
-    """An unseen widget that styles the explorer that holds it, and names its sliders."""
+    """An unseen widget that styles the explorer that holds it, and runs live.js."""
     # A script element in a widget never runs, but an event's handler does.
-    script = html.escape(asset("slider_names.js"))
+    script = html.escape(asset("live.js"))
     markup = f'<style onload="{script}">{asset("explorer.css")}</style>'
     return widgets.HTML(markup, layout={"display": "none"})
 

@@ -1,7 +1,7 @@
 """The static form of an explorer: every frame, packed into HTML.
 
 Frames have most of their pixels in common. So one backdrop is stored whole, and each frame as a
-patch that is transparent wherever it agrees with the backdrop. explorer.js lays one on the other.
+patch that is transparent wherever it agrees with the backdrop. static.js lays one on the other.
 """
 
 import html
@@ -79,7 +79,7 @@ def static_html(
         f'width="{width}" height="{height}">'
         f'<p class="explorer-words" role="status">{html.escape(first.words)}</p>'
         f'<script type="application/json">{payload}</script>'
-        f"<script>{asset('explorer.js')}</script></div>"
+        f"<script>{asset('static.js')}</script></div>"
     )
 
 

@@ -6,8 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from outbreakfit import cases, plots
+from outbreakfit.explorers.chapters.shared import draw_counts, name_counts
 from outbreakfit.explorers.controls import Choice, Slider
 from outbreakfit.explorers.explorer import Explorer
+from outbreakfit.inference.interval import cutoff
 from outbreakfit.models.parameters import Free
 from outbreakfit.observation.noise import Poisson
 from outbreakfit.observation.observed import Incidence
@@ -65,8 +67,7 @@ def along_the_ridge() -> Explorer:
         bars.set_yticks(range(-3, 4), ["÷8", "÷4", "÷2", "none", "×2", "×4", "×8"])
         bars.axhline(0, color=plots.GREY, linewidth=1)
         curve.set(xlabel="Day", ylabel="New cases (simulated)", xlim=(0.5, 10.5), ylim=(-10, 270))
-        curve.plot([], [], **plots.FITTED, label="Fitted")
-        curve.plot([], [], **plots.HELD_BACK, label="Held back")
+        name_counts(curve)
         curve.plot([], [], color=plots.SKY, linewidth=5, label="Best fit")
         curve.plot([], [], color=plots.RED, linewidth=1.5, label="After the walk")
         figure.legend(loc="outside upper center", ncols=4)
@@ -77,11 +78,10 @@ def along_the_ridge() -> Explorer:
         bars.bar(range(len(_LABELS)), np.log2(at.changes), color=plots.RED, width=0.6)
         curve.plot(days, at.best, color=plots.SKY, linewidth=5)
         curve.plot(days, at.moved, color=plots.RED, linewidth=1.5)
-        curve.plot(days[: at.days], counts[: at.days], **plots.FITTED)
-        curve.plot(days[at.days :], counts[at.days :], **plots.HELD_BACK)
+        draw_counts(curve, general.data["cases"], at.days)
 
     def describe(at: _Position) -> str:
-        verdict = "cannot rule this out" if at.deviance < 3.84 else "rule this out"
+        verdict = "cannot rule this out" if at.deviance <= cutoff(0.95) else "rule this out"
         return (
             f"R₀ is {at.R0[1]:.1f}, against {at.R0[0]:.1f} at the best fit. The deviance is "
             f"{at.deviance:.2f}, so the {at.days} fitted days {verdict}."

@@ -7,13 +7,11 @@ from matplotlib.figure import Figure
 
 from outbreakfit import cases, plots
 from outbreakfit.cases.studies._montoya import BETAS, GAMMA
-from outbreakfit.explorers.chapters.shared import ratio_axis
+from outbreakfit.explorers.chapters.shared import RATIOS, plain_ticks
 from outbreakfit.explorers.chapters.sir_grid import solve_sir_grid
 from outbreakfit.explorers.controls import Slider
 from outbreakfit.explorers.explorer import Explorer
 from outbreakfit.inference.interval import cutoff
-
-_EDGE = 50
 
 
 class _Assumption(NamedTuple):
@@ -48,7 +46,7 @@ def assumed_value() -> Explorer:
         each = logliks(simulated[:, :days], means[row, tried])
         return float(np.mean(2 * (each.max(axis=1) - each[:, 0]) <= cutoff(0.95)))
 
-    shown, windows = np.geomspace(1.4, _EDGE, 60), {}
+    shown, windows = np.geomspace(1.4, RATIOS[-1], 60), {}
     for days in (4, 6, 10):
         profile = cases.sir_poisson(days).fit().profile("R0").at(shown)["relative_likelihood"]
         windows[days] = profile.to_numpy(), np.array([coverage(i, days) for i in range(len(betas))])
@@ -60,7 +58,8 @@ def assumed_value() -> Explorer:
 
     def setup(figure: Figure) -> Any:
         curves, covers = figure.subplots(1, 2)
-        ratio_axis(curves)
+        curves.set(xlabel="R₀", xscale="log", xlim=(1, 57.5))
+        plain_ticks(curves.xaxis, RATIOS)
         curves.set(ylabel="Relative likelihood", ylim=(0, 1.05), title="Montoya et al.'s sample")
         curves.axhline(np.exp(-cutoff(0.95) / 2), color=plots.GREY, linestyle=":", linewidth=1)
         covers.set(xlabel="Assumed β (per day)", ylabel="Coverage of R₀ (%)", ylim=(-4, 104))

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from scipy.stats import poisson
 
 from outbreakfit import cases, plots
+from outbreakfit.explorers.chapters.shared import RATIOS, draw_counts, name_counts, plain_ticks
 from outbreakfit.explorers.chapters.sir_grid import solve_sir_grid
 from outbreakfit.explorers.controls import Slider
 from outbreakfit.explorers.explorer import Explorer
@@ -59,22 +60,18 @@ def data_window() -> Explorer:
         (data, rates), (profile, ratio) = figure.subplots(2, 2)
         data.set(xlabel="Day", ylabel="New cases", xlim=(0.5, 10.5), ylim=(-10, 290))
         data.set_title("Simulated counts")
-        data.plot([], [], **plots.FITTED, label="Fitted")
-        data.plot([], [], **plots.HELD_BACK, label="Held back")
+        name_counts(data)
         data.plot([], [], color=plots.BLUE, label="Best fit")
         data.plot([], [], color=plots.ORANGE, linewidth=1.2, label="Fits at the interval's ends")
         figure.legend(loc="outside upper center", ncols=4)
         for ax in (rates, ratio):
             ax.set(xlabel="β (per day)", xlim=(1.1, 3.6))
         rates.set(ylabel="γ (per day)", ylim=(0, 2.4), title="Joint region for β and γ")
-        ticks = [1, 2, 5, 10, 20, 50]
         ratio.set(ylabel="R₀", yscale="log", ylim=(1, 50), title="Joint region for β and R₀")
-        ratio.set_yticks(ticks, map(str, ticks))
+        plain_ticks(ratio.yaxis, RATIOS)
         profile.set(xlabel="R₀", xscale="log", xlim=(1, 50), title="Profile of R₀")
         profile.set(ylabel="Relative likelihood", ylim=(0, 1.05))
-        profile.set_xticks(ticks, map(str, ticks))
-        ratio.minorticks_off()
-        profile.minorticks_off()
+        plain_ticks(profile.xaxis, RATIOS)
         return data, rates, ratio, profile
 
     def draw(axes: Any, window: _Window) -> None:
@@ -86,8 +83,7 @@ def data_window() -> Explorer:
             mean = problem.predict(beta=rate * end / (end - 1), gamma=rate / (end - 1))
             data.plot(_DAYS, mean["cases"].to_numpy(), color=plots.ORANGE, linewidth=1.2)
         data.plot(_DAYS, fit.predict(_DAYS)["cases"].to_numpy(), color=plots.BLUE)
-        data.plot(_DAYS[:days], counts[:days], **plots.FITTED)
-        data.plot(_DAYS[days:], counts[days:], **plots.HELD_BACK)
+        draw_counts(data, problem.data["cases"], days)
 
         edge = [-np.inf, cutoff(interval.level, df=2)]
         for ax, grid, best in ((rates, gamma, fit.value("gamma")), (ratio, R0, interval.estimate)):

@@ -7,10 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from outbreakfit import cases, plots
-from outbreakfit.explorers.chapters.shared import (
-    converged,
-    short,
-)
+from outbreakfit.explorers.chapters.shared import converged, draw_counts, name_counts, short
 from outbreakfit.explorers.controls import Slider
 from outbreakfit.explorers.explorer import Explorer
 from outbreakfit.inference.interval import cutoff
@@ -39,8 +36,7 @@ def final_size_by_week() -> Explorer:
         total, new = figure.subplots(1, 2)
         total.set(xlabel="Week of 2019", ylabel="Cases to date", xlim=(10, 51), ylim=(-50, 2500))
         new.set(xlabel="Week of 2019", ylabel="New cases a week", xlim=(10, 51), ylim=(-5, 250))
-        total.plot([], [], **plots.FITTED, label="Fitted")
-        total.plot([], [], **plots.HELD_BACK, label="Held back")
+        name_counts(total)
         total.plot([], [], color=plots.BLUE, label="Spline")
         total.plot([], [], color=plots.RED, linewidth=1.2, label="Estimated final size")
         figure.legend(loc="outside upper center", ncols=4)
@@ -52,8 +48,7 @@ def final_size_by_week() -> Explorer:
         curves = path, path.diff(4)  # four steps make a week
         for ax, curve, data in zip(axes, curves, (reports, reports.diff()), strict=True):
             ax.plot(curve, color=plots.BLUE)
-            ax.plot(data.loc[:week], **{**plots.FITTED, "markersize": 3.5})
-            ax.plot(data.loc[week + 1 :], **{**plots.HELD_BACK, "markersize": 3.5})
+            draw_counts(ax, data, week, markersize=3.5)
         axes[0].plot([10, 51], [fit.value("final_size")] * 2, color=plots.RED, linewidth=1.2)
 
     def describe(forecast: _Forecast) -> str:

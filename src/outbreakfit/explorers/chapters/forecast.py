@@ -7,15 +7,16 @@ from typing import Any, NamedTuple
 from matplotlib.figure import Figure
 
 from outbreakfit import cases
+from outbreakfit.cases.studies.samoa_rounds import DATES
 from outbreakfit.data import load
 from outbreakfit.explorers.chapters.samoa_panels import (
-    DATES,
     calendar,
     draw_forecast,
     key,
     last_day,
     reference,
 )
+from outbreakfit.explorers.chapters.shared import expecting
 from outbreakfit.explorers.controls import Slider
 from outbreakfit.explorers.explorer import Explorer
 from outbreakfit.problems.profiling.fit import SplineFit
@@ -31,8 +32,7 @@ def _slow_epidemic() -> SplineFit:
     A search from the reference takes hundreds of iterations to get there.
     """
     problem = cases.samoa("2019-12-01", 3, _weights(0.4, 0.4, 2, 2))
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The basis is too coarse")  # it is only a start
+    with expecting("The basis is too coarse"):  # it is only a start
         return problem.fit(start=reference())
 
 
@@ -113,7 +113,7 @@ def forecast() -> Explorer:
     return Explorer(
         controls={
             "until": last_day(["11-30", "12-03", "12-07", "12-14"]),
-            "lam": Slider("Model penalty λ", lams, start=1, format="{:g}", static=[0.1, 1, 10]),
+            "lam": Slider("Weight λ", lams, start=1, format="{:g}", static=[0.1, 1, 10]),
             "w_cases": multiple("Data: cases", [0.5, 1, 3]),
             "w_hospital": multiple("Data: hospital", [1]),
             "m_spread": multiple("Model: E and I", [0.3, 1, 3]),

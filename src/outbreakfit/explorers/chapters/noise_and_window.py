@@ -9,6 +9,7 @@ from scipy import stats
 
 from outbreakfit import models, plots
 from outbreakfit.data import load
+from outbreakfit.explorers.chapters.shared import converged, draw_counts, name_counts
 from outbreakfit.explorers.controls import Choice, Slider
 from outbreakfit.explorers.explorer import Explorer
 from outbreakfit.inference.fit import Fit
@@ -75,9 +76,7 @@ def noise_and_window() -> Explorer:
     }
 
     def compute(district: int, noise: str, last: int) -> _Window:
-        fit = problems[district, noise].until(14 * last).fit(starts=1)
-        if not fit.converged:
-            raise RuntimeError(f"the search {fit.message}.")
+        fit = converged(problems[district, noise].until(14 * last).fit(starts=1))
         mean = fit.predict(14 * _FORTNIGHTS)["cases"].to_numpy()
         return _Window(district, fit, mean, _band(mean, fit))
 
@@ -88,8 +87,7 @@ def noise_and_window() -> Explorer:
         # The counts' axis is drawn in units of its top, so no district needs the axes redrawn.
         left.set(ylim=(-0.12, 1), yticks=np.linspace(0, 1, 4), yticklabels=[])
         left.set_ylabel("New cases a fortnight", labelpad=36)
-        left.plot([], [], **plots.FITTED, label="Fitted")
-        left.plot([], [], **plots.HELD_BACK, label="Held back")
+        name_counts(left)
         left.plot([], [], color=plots.BLUE, label="Mean")
         left.fill([], [], color="#CCE3F0", label="95% of the noise")
         right.axhspan(-2, 2, color="#CCE3F0")
@@ -108,9 +106,7 @@ def noise_and_window() -> Explorer:
         lower, upper = window.band
         left.fill_between(_FORTNIGHTS, lower / top, upper / top, color="#CCE3F0", linewidth=0)
         left.plot(_FORTNIGHTS, window.mean / top, color=plots.BLUE)
-        heights = counts[window.district].to_numpy() / top
-        left.plot(_FORTNIGHTS[:seen], heights[:seen], **plots.FITTED)
-        left.plot(_FORTNIGHTS[seen:], heights[seen:], **plots.HELD_BACK)
+        draw_counts(left, counts[window.district] / top, seen)
         right.plot(_FORTNIGHTS[:seen], window.fit.residuals()["cases"].to_numpy(), **plots.FITTED)
 
     def describe(window: _Window) -> str:

@@ -1,52 +1,56 @@
 """Chapter 4: intervals from many simulated outbreaks."""
 
-import functools
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from outbreakfit import cases, plots
-from outbreakfit.cases.studies._montoya import BETAS, GAMMA, WINDOWS, design
-from outbreakfit.explorers.chapters.shared import (
-    ratio_axis,
-)
+from outbreakfit.cases.studies._montoya import BETAS, GAMMA, WINDOWS
+from outbreakfit.explorers.chapters.shared import RATIOS, plain_ticks
 from outbreakfit.explorers.controls import Choice, Slider
 from outbreakfit.explorers.explorer import Explorer
-from outbreakfit.inference.interval import Interval
 
-_OUTBREAKS, _EDGE = 25, 50
+_EDGE = RATIOS[-1]
 
 
 class _Batch(NamedTuple):
-    truth: float
     days: int
-    counts: np.ndarray
-    intervals: list[Interval]
-    kept: Any
+    truth: float
+    counts: np.ndarray  # a row for each outbreak
+    ends: np.ndarray  # and its interval's
+    coverage: Any  # the scenario's row of the large study
+
+    @property
+    def held(self) -> np.ndarray:
+        return (self.ends[:, 0] <= self.truth) & (self.truth <= self.ends[:, 1])
 
 
 def repeated_outbreaks() -> Explorer:
-    """Simulate 25 outbreaks in one of Montoya et al.'s scenarios, and see each interval for R0."""
-    kept = cases.study("sir-coverage").kept().set_index(["case", "days"])
+    """See 25 simulated outbreaks in one of Montoya et al.'s scenarios, and each interval for R0.
 
-    @functools.cache
+    They are read from the study `sir-intervals`, and the coverage from `sir-coverage`.
+    """
+    study = cases.study("sir-intervals")
+    outbreaks, batches = study.draws, study.kept().groupby(["case", "days"])
+    coverage = cases.study("sir-coverage").kept().set_index(["case", "days"])
+
     def compute(case: int, window: int) -> _Batch:
-        days, whole = WINDOWS[case][window], design(WINDOWS[case][-1])
-        samples = [whole.simulate(seed=i, beta=BETAS[case], gamma=GAMMA) for i in range(_OUTBREAKS)]
-        fits = (whole.replace(data=sample.iloc[:days]).fit() for sample in samples)
-        intervals = [fit.profile("R0").interval() for fit in fits]
-        if any(np.isnan([*interval]).any() for interval in intervals):
+        days = WINDOWS[case][window]
+        rows = batches.get_group((case, days))
+        counts = rows.loc[:, "day1" : f"day{WINDOWS[case][-1]}"].to_numpy()
+        ends = rows[["lower", "upper"]].to_numpy()
+        if np.isnan(ends).any():
             raise RuntimeError("the search for the end of an interval failed.")
-        return _Batch(
-            BETAS[case] / GAMMA, days, np.hstack(samples), intervals, kept.loc[case, days]
-        )
+        return _Batch(days, BETAS[case] / GAMMA, counts, ends, coverage.loc[case, days])
 
     def setup(figure: Figure) -> Any:
         data, ranges = figure.subplots(1, 2, width_ratios=[2, 3])
         data.set(xlabel="Day", ylabel="New cases (simulated)")
-        ratio_axis(ranges)
-        ranges.set(ylabel="Outbreak", ylim=(0, _OUTBREAKS + 1), yticks=[1, 5, 10, 15, 20, 25])
+        ranges.set(xlabel="R₀", xscale="log", xlim=(1, 1.15 * _EDGE))
+        plain_ticks(ranges.xaxis, RATIOS)
+        ranges.set(ylabel="Outbreak", ylim=(0, outbreaks + 1), yticks=[1, 5, 10, 15, 20, 25])
         ranges.grid(False)
         ranges.plot([], [], color=plots.BLUE, label="Holds the truth")
         ranges.plot([], [], color=plots.RED, linewidth=3.5, label="Misses")
@@ -57,30 +61,30 @@ def repeated_outbreaks() -> Explorer:
 
     def draw(axes: Any, batch: _Batch) -> None:
         data, ranges = axes
-        days, seen = np.arange(1, len(batch.counts) + 1), batch.days
-        data.plot(days[seen - 1 :], batch.counts[seen - 1 :], color="0.85", linewidth=0.6)
-        data.plot(days[:seen], batch.counts[:seen], color=plots.BLUE, linewidth=0.6)
+        days, seen = np.arange(1, batch.counts.shape[1] + 1), batch.days
+        # One collection draws in a fraction of the time that its lines would, one by one.
+        paths = np.stack(np.broadcast_arrays(days, batch.counts), axis=-1)
+        for part, colour in ((paths[:, seen - 1 :], "0.85"), (paths[:, :seen], plots.BLUE)):
+            data.add_collection(LineCollection(list(part), color=colour, linewidth=0.6))
         data.set(xlim=(0, days[-1] + 0.5), ylim=(0, 1.05 * batch.counts.max()))
         data.set_xticks(range(0, days[-1] + 1, 5 if len(days) > 10 else 2))
-        for row, interval in enumerate(batch.intervals, start=1):
-            colour, width = (plots.BLUE, 1.8) if batch.truth in interval else (plots.RED, 3.5)
-            ends = np.minimum([*interval], _EDGE)
-            ranges.plot(ends, [row, row], color=colour, linewidth=width, solid_capstyle="butt")
-            if interval.upper > _EDGE:
-                ranges.plot(_EDGE, row, ">", color=colour, markersize=5)
+
+        rows, ends = np.arange(1, outbreaks + 1), np.minimum(batch.ends, _EDGE)
+        for chosen, colour, width in ((batch.held, plots.BLUE, 1.8), (~batch.held, plots.RED, 3.5)):
+            ranges.hlines(rows[chosen], *ends[chosen].T, color=colour, linewidth=width)
+            past = rows[chosen & (batch.ends[:, 1] > _EDGE)]
+            ranges.plot([_EDGE] * len(past), past, ">", color=colour, markersize=5)
         ranges.axvline(batch.truth, color=plots.INK, linestyle="--", linewidth=1)
 
     def describe(batch: _Batch) -> str:
-        held = sum(batch.truth in interval for interval in batch.intervals)
-        unbounded = sum(interval.upper_status == "unbounded" for interval in batch.intervals)
         return (
-            f"With {batch.days} days, {held} of these {_OUTBREAKS} intervals hold the truth and "
-            f"{unbounded} have no upper end. Over {batch.kept['samples']:,} outbreaks, "
-            f"{batch.kept['R0']:.1%} hold it."
+            f"With {batch.days} days, {batch.held.sum()} of these {outbreaks} intervals hold the "
+            f"truth and {np.isinf(batch.ends[:, 1]).sum()} have no upper end. Over "
+            f"{batch.coverage['samples']:,} outbreaks, {batch.coverage['R0']:.1%} hold it."
         )
 
     names = {f"Case {case}: R₀ = {beta / GAMMA:.2f}": case for case, beta in BETAS.items()}
-    return Explorer(
+    explorer = Explorer(
         controls={
             "case": Choice("Scenario", names, start=2),
             "window": Slider(
@@ -95,3 +99,6 @@ def repeated_outbreaks() -> Explorer:
         "Right: each one's 95% interval for R0 as a horizontal bar, and a line at the true value.",
         height=3.9,
     )
+    for case in BETAS:  # each has its own axes, which are slow to draw but then kept
+        explorer.frame(case=case)
+    return explorer

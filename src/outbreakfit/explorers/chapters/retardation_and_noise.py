@@ -1,5 +1,6 @@
 """Chapter 8: what a deposit says of a solute's diffusivity."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,12 +8,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from outbreakfit import plots
+from outbreakfit.cases.advection_diffusion import END, advection_diffusion, concentration
 from outbreakfit.cases.advection_diffusion import TRUTH as SOLUTE
-from outbreakfit.cases.advection_diffusion import advection_diffusion
-from outbreakfit.explorers.chapters.shared import bell
+from outbreakfit.explorers.chapters.shared import plain_ticks, smooth_profile
 from outbreakfit.explorers.controls import Slider
 from outbreakfit.explorers.explorer import Explorer
 from outbreakfit.inference.interval import Interval, cutoff
+from outbreakfit.models.forward import ForwardModel
 
 
 class _Retarded(NamedTuple):
@@ -23,33 +25,26 @@ class _Retarded(NamedTuple):
     retardation: float
 
 
+def _deposit(distance: np.ndarray, p: Any) -> dict[str, np.ndarray]:
+    return {"s": (p.R - 1) * concentration(distance, END, p)}
+
+
 def retardation_and_noise() -> Explorer:
     """What a simulated deposit says about the diffusivity, for a chosen retardation and noise."""
-    problem = advection_diffusion()
+    # The chapter's model stores 1,000 times, as a solver would. The same fit needs only the last.
+    model = ForwardModel(_deposit, states=["s"], parameters=["D", "v", "R"])
+    stored = advection_diffusion()
+    outer = {name: replace(free, inner=False) for name, free in stored.parameters.items()}
+    problem = stored.replace(model=model, parameters=outer)
     # The same standard normal errors at every setting: those of the chapter's data set.
     errors = (problem.data - problem.predict(**SOLUTE)) / SOLUTE["sd"]
 
     def compute(R: float, sd: float) -> _Retarded:
         data = problem.predict(**{**SOLUTE, "R": R}) + sd * errors
-        fit = problem.replace(data=data).fit()
-        profile = fit.profile("D")
-        interval = profile.interval()
-        # Evenly spaced in the logarithm, and half as far again as each end.
-        lower, centre, upper = np.log([interval.lower, interval.estimate, interval.upper])
-        if not np.isfinite(lower + upper):
-            raise RuntimeError(f"the profile failed. {' '.join(interval.notes)}")
-        reach = np.array([0.25, 0.5, 1, 1.5])
-        logs = centre + np.concatenate(
-            [reach[::-1] * (lower - centre), [0], reach * (upper - centre)]
-        )
-        deviance = profile.at(np.exp(logs)).deviance
-        return _Retarded(
-            data.deposit,
-            profile.fit.predict(np.linspace(0, 100, 51)).deposit,
-            bell(deviance[np.isfinite(deviance)], interval.estimate),
-            interval,
-            profile.fit.estimates["R"],
-        )
+        profile = problem.replace(data=data).fit().profile("D")
+        curve = smooth_profile(profile, reach=[0.25, 0.5, 1, 1.5])
+        fitted = profile.fit.predict(np.linspace(0, 100, 51)).deposit
+        return _Retarded(data.deposit, fitted, curve, profile.interval(), profile.fit.value("R"))
 
     def setup(figure: Figure) -> Any:
         deposit, profile = figure.subplots(1, 2)
@@ -58,7 +53,7 @@ def retardation_and_noise() -> Explorer:
         profile.axvline(SOLUTE["D"], color=plots.INK, linestyle=":", label="True $D_L$")
         profile.set(xlabel="Diffusivity $D_L$", ylabel="Relative likelihood")
         profile.set(xscale="log", xlim=(0.03, 4), ylim=(0, 1.05))
-        profile.set_xticks([0.03, 0.1, 0.3, 1, 3], ["0.03", "0.1", "0.3", "1", "3"])
+        plain_ticks(profile.xaxis, [0.03, 0.1, 0.3, 1, 3])
         deposit.plot([], [], **plots.FITTED, label="Simulated data")
         deposit.plot([], [], color=plots.BLUE, label="Fit and profile")
         figure.legend(loc="outside upper center", ncols=3)

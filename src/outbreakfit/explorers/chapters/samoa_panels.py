@@ -9,10 +9,12 @@ from matplotlib.dates import DateFormatter, MonthLocator
 from matplotlib.figure import Figure
 
 from outbreakfit import cases, plots
+from outbreakfit.cases.studies.samoa_forecasts import CUT_OFFS
+from outbreakfit.cases.studies.samoa_rounds import DATES
+from outbreakfit.explorers.chapters.shared import draw_counts, name_counts
 from outbreakfit.explorers.controls import Slider
 from outbreakfit.problems.profiling.fit import SplineFit
 
-DATES = pd.date_range("2019-09-30", "2020-01-25")
 _LABELS = {"cases": "Cases to date", "deaths": "Deaths to date", "in_hospital": "In hospital"}
 
 
@@ -25,7 +27,7 @@ def reference() -> SplineFit:
 def last_day(static: Iterable[str]) -> Slider:
     return Slider(
         "Last day of data",
-        pd.date_range("2019-11-25", "2019-12-20").strftime("%Y-%m-%d"),
+        CUT_OFFS,
         start="2019-12-03",
         format=lambda date: f"{pd.Timestamp(date):%d %b}".lstrip("0"),
         static=[f"2019-{day}" for day in static],
@@ -39,16 +41,13 @@ def calendar(ax: Axes, column: str, top: float) -> None:
 
 
 def key(figure: Figure, ax: Axes) -> None:
-    ax.plot([], [], **plots.FITTED, label="Fitted reports")
-    ax.plot([], [], **plots.HELD_BACK, label="Held back")
+    name_counts(ax, "Fitted reports")
     ax.plot([], [], color=plots.BLUE, label="Fit")
     ax.plot([], [], "--", color=plots.RED, label="Forecast")
     figure.legend(loc="outside upper center", ncols=4)
 
 
 def draw_forecast(ax: Axes, mean: pd.Series, reports: pd.Series, until: str) -> None:
-    seen, small = reports.index <= until, {"markersize": 3.5}
-    ax.plot(reports[seen], **{**plots.FITTED, **small})
-    ax.plot(reports[~seen], **{**plots.HELD_BACK, **small})
+    draw_counts(ax, reports, until, markersize=3.5)
     ax.plot(mean[mean.index <= until], color=plots.BLUE, zorder=4)
     ax.plot(mean[mean.index >= until], "--", color=plots.RED, zorder=4)

@@ -10,9 +10,8 @@ from matplotlib.figure import Figure
 
 from outbreakfit import plots
 from outbreakfit.data import load
-from outbreakfit.explorers.chapters.samoa_panels import (
-    reference,
-)
+from outbreakfit.explorers.chapters.samoa_panels import reference
+from outbreakfit.explorers.chapters.shared import smooth_profile
 from outbreakfit.explorers.controls import Choice, Slider
 from outbreakfit.explorers.explorer import Explorer
 from outbreakfit.inference.bootstrap import Bootstrap
@@ -40,7 +39,7 @@ class _Intervals(NamedTuple):
 def two_intervals(bootstrap: Bootstrap | None = None) -> Explorer:
     """A quantity's profile and bootstrap intervals, at any level.
 
-    Give a bootstrap of a Samoa fit to save the ten seconds that it takes to make one.
+    Give a bootstrap of a Samoa fit to save the seconds that it takes to make one.
     """
     draws = reference().bootstrap(200, seed=1, progress=False) if bootstrap is None else bootstrap
     truth = load("samoa").iloc[-1][["cases", "deaths"]].add_prefix("total_")
@@ -48,9 +47,7 @@ def two_intervals(bootstrap: Bootstrap | None = None) -> Explorer:
     @functools.cache
     def profiled(quantity: str) -> tuple[Profile, pd.Series]:
         profile = draws.fit.profile(quantity)
-        lower, upper = profile.interval()
-        values = np.linspace(1.4 * lower - 0.4 * upper, 1.4 * upper - 0.4 * lower, 31)
-        return profile, profile.at(values)["relative_likelihood"]
+        return profile, smooth_profile(profile, reach=[0.5, 1, 1.4, 1.8])
 
     def compute(quantity: str, level: float) -> _Intervals:
         profile, curve = profiled(quantity)

@@ -7,7 +7,13 @@ from matplotlib.figure import Figure
 
 from outbreakfit import cases, plots
 from outbreakfit.cases.noisy_sir import TRUTH as SIR_TRUTH
-from outbreakfit.explorers.chapters.shared import TRUE_LINE, converged, expecting, short
+from outbreakfit.explorers.chapters.shared import (
+    TRUE_LINE,
+    converged,
+    expecting,
+    plain_ticks,
+    short,
+)
 from outbreakfit.explorers.controls import Choice, Slider
 from outbreakfit.explorers.explorer import Explorer
 from outbreakfit.inference.interval import Interval, cutoff
@@ -48,7 +54,7 @@ def weights_and_priors() -> Explorer:
         profile.axhline(cutoff(0.95), color=plots.RED, linewidth=1, label="95% cut-off")
         profile.set(xlabel="γ (per day)", ylabel="Deviance", xscale="log")
         profile.set(xlim=(0.2, 30), ylim=(-0.2, 8))
-        profile.set_xticks([0.3, 1, 3, 10, 30], ["0.3", "1", "3", "10", "30"])
+        plain_ticks(profile.xaxis, [0.3, 1, 3, 10, 30])
         figure.legend(loc="outside upper center", ncols=3)
         return hidden, profile
 

@@ -8,7 +8,9 @@ from typing import Any
 
 import ipywidgets as widgets
 import matplotlib as mpl
+import numpy as np
 import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from outbreakfit.data.reading.reader import list_columns, read_data
@@ -16,7 +18,7 @@ from outbreakfit.data.reading.shapes import show_time
 from outbreakfit.explorers.assets import asset
 from outbreakfit.explorers.canvas import DOTS_PER_INCH
 from outbreakfit.explorers.explorer import DRAWING
-from outbreakfit.explorers.live import Picture, style_sheet
+from outbreakfit.explorers.live import Picture, encode, style_sheet
 from outbreakfit.explorers.your_turn import fields, picture, report
 from outbreakfit.explorers.your_turn.analysis import Analysis, analyse, collecting_warnings
 from outbreakfit.explorers.your_turn.choices import MOST_ROWS, Choices, unit_of
@@ -30,6 +32,7 @@ class Form(widgets.VBox):
         self.analysis: Analysis | None = None
         self._name, self._content = "", b""
         self._table: pd.DataFrame | None = None
+        self._drawn, self._column = pd.Series(), b""  # the last column drawn, and its picture
         self._busy, self._failure = False, ""
         self._warned: list[str] = []
         self._reading, about, model = (
@@ -176,7 +179,11 @@ class Form(widgets.VBox):
             return
         series = self._table[self.fields["column"].answer]
         alt = f"The column {series.name} against time, as it was read."
-        self._show(lambda figure: picture.draw_column(figure, series), 2.6, alt)
+        # Most answers leave the column as it was, and drawing it is most of the wait.
+        if not _same(series, self._drawn):
+            self._drawn = series
+            self._column = _png(lambda figure: picture.draw_column(figure, series), 2.6)
+        self._show(self._column, alt)
 
     def _open_warnings(self) -> Iterator[str]:
         """A gap matters only to new cases, and only until the reader says what it means."""
@@ -204,26 +211,34 @@ class Form(widgets.VBox):
         with self._working():
             try:
                 found = analyse(table, self._choices())
-                self._show(
+                png = _png(
                     lambda figure: picture.draw(picture.setup(figure, table.index), found),
                     picture.HEIGHT,
-                    picture.ALT,
                 )
             except Exception as error:
                 self.result.value = _announced(report.notices([_explain(error)], "Error"))
                 return
         self.analysis = found
+        self._show(png, picture.ALT)
         words = f"{report.notices(found.warnings)}<p>{report.summary(found)}</p>"
         self.result.value = _announced(words) + report.table(found) + report.script_box(found)
 
-    def _show(self, draw: Callable[[Figure], None], height: float, alt: str) -> None:
-        png = io.BytesIO()
-        with DRAWING, mpl.rc_context(SETTINGS):
-            figure = Figure(figsize=(WIDTH, height))
-            draw(figure)
-            figure.savefig(png, format="png", dpi=DOTS_PER_INCH)
-        self.picture.value, self.picture.tooltip = png.getvalue(), alt
+    def _show(self, png: bytes, alt: str) -> None:
+        self.picture.value, self.picture.tooltip = png, alt
         self.picture.layout.display = None
+
+
+def _same(a: pd.Series, b: pd.Series) -> bool:
+    return (a.name, a.index.name) == (b.name, b.index.name) and a.equals(b)
+
+
+def _png(draw: Callable[[Figure], None], height: float) -> bytes:
+    with DRAWING, mpl.rc_context(SETTINGS):
+        figure = Figure(figsize=(WIDTH, height), dpi=DOTS_PER_INCH)
+        canvas = FigureCanvasAgg(figure)
+        draw(figure)
+        canvas.draw()
+        return encode(np.asarray(canvas.buffer_rgba()))
 
 
 def _panel(children: Iterable[widgets.Widget]) -> widgets.Box:

@@ -1,6 +1,7 @@
 """The picture of an analysis: the fit and its forecast, the residuals, and a profile."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,12 @@ ALT = (
     "the residuals against time; and the profile likelihood of the reproduction number."
 )
 _SHADE = "#B3D5E8"
+# For ticks that are years, months, days, hours, minutes or seconds apart.
+_DATE_LABELS: dict[str, Any] = {
+    "formats": ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S"],
+    "zero_formats": ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"],
+    "offset_formats": ["", "%Y", "%Y", "%Y", "%d %b %Y", "%d %b %Y %H:%M"],
+}
 
 
 def setup(figure: Figure, index: pd.Index) -> list[Axes]:
@@ -34,16 +41,20 @@ def setup(figure: Figure, index: pd.Index) -> list[Axes]:
     counts.fill_between(index[:0], [], color=_SHADE, label="Other good fits")
     figure.legend(loc="outside upper center", ncols=4)
     for ax, fewest in ((counts, 3), (residuals, 2)):
-        ax.set_xlabel(heading(index.name or "time"))
-        if isinstance(index, pd.DatetimeIndex):
-            ax.xaxis.update_units(index)
-            ticks = AutoDateLocator(minticks=fewest, maxticks=3 * fewest)
-            ax.xaxis.set_major_locator(ticks)
-            ax.xaxis.set_major_formatter(ConciseDateFormatter(ticks, show_offset=ax is counts))
+        _time_axis(ax, index, fewest, year=ax is counts)
     residuals.set_ylabel("Pearson residual")
     residuals.axhspan(-2, 2, color="#EEEEEE", zorder=0)
     profile.set(xlabel="Reproduction number", ylabel="Relative likelihood", ylim=(0, 1.05))
     return [counts, residuals, profile]
+
+
+def _time_axis(ax: Axes, index: pd.Index, fewest: int, year: bool) -> None:
+    ax.set_xlabel(heading(index.name or "time"))
+    if isinstance(index, pd.DatetimeIndex):
+        ax.xaxis.update_units(index)
+        ticks = AutoDateLocator(minticks=fewest, maxticks=3 * fewest)
+        ax.xaxis.set_major_locator(ticks)
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(ticks, **_DATE_LABELS, show_offset=year))
 
 
 def draw(axes: Sequence[Axes], analysis: Analysis) -> None:
@@ -88,9 +99,12 @@ def _draw_profile(ax: Axes, analysis: Analysis) -> None:
 
 def draw_column(figure: Figure, series: pd.Series) -> None:
     """The numbers as they were read, to help the reader say what they are."""
-    ax = figure.subplots()
+    # Fixed margins, since working them out takes longer than drawing.
+    figure.set_layout_engine("none")
+    ax = figure.add_axes((0.12, 0.2, 0.82, 0.72))
     ax.plot(series.index, series.to_numpy(), **plots.FITTED)
-    ax.set(xlabel=heading(series.index.name or "time"), ylabel=heading(series.name))
+    ax.set_ylabel(heading(series.name))
+    _time_axis(ax, series.index, fewest=3, year=True)
 
 
 def heading(name: object) -> str:

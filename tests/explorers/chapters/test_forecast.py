@@ -1,15 +1,9 @@
-import re
-
 import numpy as np
 import pytest
+from frames import numbers
 
 import outbreakfit as of
-from outbreakfit.explorers import cut_off_and_round, forecast, two_intervals
-
-
-def numbers(frame):
-    assert not frame.failed
-    return [float(n.replace(",", "")) for n in re.findall(r"\d[\d,]*(?:\.\d+)?", frame.words)]
+from outbreakfit.explorers import forecast
 
 
 @pytest.fixture(scope="module")
@@ -45,30 +39,6 @@ def test_a_frame_does_not_depend_on_the_one_before(main):
 
 def test_a_coarse_basis_is_reported_in_place(main):
     assert "too coarse" in main.frame(until="2019-12-14", lam=10, m_spread=3, w_cases=0.5).words
-
-
-def test_the_two_intervals_with_the_reconstructed_weights_are_the_papers():
-    draws = of.cases.samoa(weights="wu2023").fit().bootstrap(20, seed=1, progress=False)
-    explorer = two_intervals(draws)
-    assert numbers(explorer.frame())[1:3] == pytest.approx([5593, 6006], rel=0.01)
-    quartiles = np.quantile(draws.values("Rc"), [0.25, 0.75])
-    shown = numbers(explorer.frame(quantity="Rc", level=0.5))
-    assert shown[3:] == pytest.approx([*quartiles, 20], abs=0.0051)
-
-
-def test_each_round_gives_its_checked_total():
-    explorer = cut_off_and_round()
-    frames = [explorer.frame(number=number) for number in (1, 2, 3, 4)]
-    totals = [numbers(frame)[1] for frame in frames]
-    assert totals == pytest.approx([5183, 5717, 5988, 6249], rel=0.005)
-    assert ["holds" in frame.words for frame in frames] == [False, True, False, False]
-
-
-def test_the_explorer_agrees_with_the_kept_study():
-    kept = of.cases.study("samoa-forecasts").kept().set_index(["method", "until"])
-    row = kept.loc[("paper", "2019-12-07"), ["cases", "cases_lower", "cases_upper"]]
-    _, total, _, lower, upper, _ = numbers(cut_off_and_round().frame(until="2019-12-07"))
-    assert [total, lower, upper] == pytest.approx(list(row), abs=2)
 
 
 def test_a_setting_far_from_the_reference_converges_to_the_fit_of_a_long_search(main):

@@ -1,6 +1,8 @@
-// ipywidgets gives a slider's handle no name, and its position for a value. This gives it the label
-// and the readout beside it. It runs as the onload handler of a live explorer's style sheet.
+// Runs as the onload handler of a live explorer's style sheet.
 const root = this.closest(".explorer");
+
+// ipywidgets gives a slider's handle no name, and its position for a value. This gives it the label
+// and the readout beside it.
 const describe = () => {
   for (const control of root.querySelectorAll(".explorer-control")) {
     const handle = control.querySelector("[role=slider]");
@@ -11,7 +13,16 @@ const describe = () => {
     }
   }
 };
+
+// JupyterLab would take these keys from a drop-down list or a button, to move between cells.
+const keepKeys = (event) => {
+  const plain = !(event.shiftKey || event.ctrlKey || event.metaKey);
+  const wanted = /^(Arrow|Enter$)/.test(event.key) && event.target.matches("select, button");
+  if (plain && wanted) event.stopPropagation();
+};
+
 if (root) {
+  root.addEventListener("keydown", keepKeys);
   const changes = { subtree: true, childList: true, attributeFilter: ["aria-valuetext"] };
   new MutationObserver(describe).observe(root, changes);
   describe();

@@ -1,13 +1,12 @@
-import re
-
 import numpy as np
 import pytest
+from frames import numbers
 from scipy import stats
 from scipy.integrate import solve_ivp
 from scipy.optimize import minimize
 
 import outbreakfit as of
-from outbreakfit.explorers import fit_by_hand, noise_and_window
+from outbreakfit.explorers import noise_and_window
 
 COUNTS = of.data.load("niamey")["district_2"].to_numpy()
 
@@ -19,28 +18,9 @@ def solve(beta, gamma, start, times):
     return solve_ivp(slopes, times[[0, -1]], start, "LSODA", times, rtol=1e-10, atol=1e-10).y
 
 
-def numbers(words):
-    return [float(n.replace(",", "")) for n in re.findall(r"\d[\d,]*(?:\.\d+)?", words)]
-
-
-@pytest.fixture(scope="module")
-def by_hand():
-    return fit_by_hand()
-
-
 @pytest.fixture(scope="module")
 def windows():
     return noise_and_window()
-
-
-@pytest.mark.parametrize(("beta", "S0"), [(0.0085, 6400), (0.006, 4400), (0.012, 8400)])
-def test_the_sum_of_squares_is_that_of_a_plain_solution(by_hand, beta, S0):
-    curve = solve(beta, 365 / 13, [S0, 0.3], np.arange(1, 17) * 14 / 365)[1]
-    expected = np.sum((COUNTS - curve) ** 2)
-    sse, ratio, Re = numbers(by_hand.frame(beta=beta, S0=S0).words)
-    assert sse == pytest.approx(expected, rel=1e-4)
-    assert ratio == pytest.approx(expected / 52896.52, abs=0.1, rel=2e-3)
-    assert Re == pytest.approx(beta * S0 * 13 / 365, abs=0.005)
 
 
 @pytest.mark.parametrize("last", [10, 16])
@@ -54,7 +34,7 @@ def test_a_poisson_window_agrees_with_a_plain_search(windows, last):
         np.log([2, 6000, 0.1]),
         method="Nelder-Mead",
     ).x
-    Re, _, total, _, reported = numbers(windows.frame(noise="Poisson", last=last).words)
+    Re, _, total, _, reported = numbers(windows.frame(noise="Poisson", last=last))
     assert Re == pytest.approx(np.exp(best[0]), abs=0.006)
     assert total == pytest.approx(means(best).sum(), rel=1e-3)
     assert reported == 4346
