@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 Time = float | str | datetime.date | np.datetime64
-_DAY = pd.Timedelta(days=1)
+_DAY = np.timedelta64(1, "D")
 
 
 def is_date(time: Any) -> bool:
@@ -66,14 +66,14 @@ class Clock:
     def index(self, times: np.ndarray) -> pd.Index:
         """Model times, as the reader knows them."""
         if self.origin is None:
-            return pd.Index(times, name=self.name)
-        dates = self.origin + pd.to_timedelta(np.round(times * 86_400), unit="s")
-        return pd.DatetimeIndex(dates, name=self.name)
+            return pd.Index(times, name=self.name, copy=True)
+        # Before pandas 3, to_timedelta gives nanoseconds, whose dates start in 1677.
+        dates = self.origin.to_datetime64() + np.round(times * 86_400).astype("timedelta64[s]")
+        return pd.DatetimeIndex(dates, name=self.name).as_unit("us")
 
     def label(self, time: float) -> str:
         """A model time, for a message."""
         if self.origin is None:
             return f"time {time:g}"
-        return str(self.origin + pd.Timedelta(seconds=round(time * 86_400))).removesuffix(
-            " 00:00:00"
-        )
+        date = self.origin + np.timedelta64(round(time * 86_400), "s")
+        return str(date).removesuffix(" 00:00:00")
