@@ -1,3 +1,5 @@
+import sys
+
 import matplotlib as mpl
 import matplotlib.pyplot as plt
 import pytest
@@ -31,6 +33,12 @@ def test_show_displays_one_captioned_picture_and_closes_the_figure(monkeypatch):
     assert 'alt="A &quot;blank&quot; square"' in markup
     assert r'<span class="math">\(a &lt; b\)</span> in <code>&lt;cases&gt;</code>' in markup
     assert not plt.fignum_exists(figure.number)
+
+
+def test_show_without_ipython_names_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "IPython.display", None)
+    with pytest.raises(ModuleNotFoundError, match="'notebook' extra"):
+        plots.show(mpl.figure.Figure(), caption="A figure.", alt="Nothing.")
 
 
 def test_show_needs_alt_text():

@@ -19,7 +19,14 @@ def show(figure: Figure, *, caption: str, alt: str) -> None:
     The alt text says what is drawn, for a reader who cannot see it.
     """
     import matplotlib.pyplot as plt
-    from IPython.display import display
+
+    try:
+        from IPython.display import display
+    except ModuleNotFoundError as error:
+        raise ModuleNotFoundError(
+            "plots.show needs IPython. Install outbreakfit with its 'notebook' extra, or in a "
+            "script use figure.savefig(...)."
+        ) from error
 
     if not alt.strip():
         raise ValueError("alt is empty. Say in a sentence what the figure shows.")
