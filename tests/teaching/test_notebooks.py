@@ -18,6 +18,26 @@ from outbreakfit.teaching.folder import fill
 
 each_lab = pytest.mark.parametrize("source", material.labs(), ids=lambda path: path.stem)
 
+# What each lab prints that its model answers quote. If one changes, read those answers again.
+QUOTED = {
+    "1": ["744 of the 763", "for 2.3 days each"],
+    "2": ["sd of 4.2", "0.89 to 1.19", "in 31 of 40 towns", "in 3 of 40 towns"],
+    "3": ["first closes on day 13", "677 to unbounded", "Wald: -"],
+    "4": ["Structured: β = 0.496, γ = 0.247", "Basic: β = 0.496, γ = 0.247"],
+    "5": [
+        "Discrepancy: λ = 0.0032, β = 0.82",
+        "Validation: λ = 1e-05, β = 0.83",
+        "L-curve: λ = 0.032, β = 0.77",
+        *(" 9.8 people", "28.0 people", "people 0.72 a day"),
+    ],
+    "6": [
+        "2019-12-04 346.0 326.0 366.0 295.0",
+        "2019-12-08 200.0 187.0 213.0 209.0",
+        "2019-12-12 128.0 116.0 139.0 170.0",
+        "12 Dec: stretched 16.7 times, -",
+    ],
+}
+
 
 @each_lab
 def test_a_student_copy_holds_no_solution(source):
@@ -62,6 +82,7 @@ def test_a_solved_lab_passes_every_check(source, capsys, recwarn):
     assert err == ""
     assert "5 of 5 tasks done" in out
     assert "Run this cell again" not in out
+    assert [text for text in QUOTED[source.name[0]] if text not in " ".join(out.split())] == []
     assert [w.message for w in recwarn if not issubclass(w.category, DeprecationWarning)] == []
 
 

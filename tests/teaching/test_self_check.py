@@ -4,7 +4,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+import outbreakfit as of
 from outbreakfit.teaching import Lab
+from outbreakfit.teaching.verdict import Wrong, compare
 
 
 def verdict(capsys, attempt):
@@ -59,6 +61,13 @@ def test_an_odd_answer_is_described_and_the_right_one_withheld(capsys, answer, w
     err = verdict(capsys, data_misfit).err
     assert words in err
     assert "9" not in err
+
+
+def test_an_interval_is_judged_by_its_ends():
+    interval = of.cases.sir_poisson().fit().profile("R0").interval()
+    compare(interval, [2.6945, 5.3852], rtol=1e-3, hint="", mistakes={})
+    with pytest.raises(Wrong, match="1 of its 2 numbers"):
+        compare(interval, [2.6945, 6], rtol=1e-3, hint="", mistakes={})
 
 
 def test_a_task_that_is_broken_again_is_no_longer_ready():

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from outbreakfit.inference.interval import Interval
+
 Attempt = Callable[..., Any]
 
 
@@ -31,7 +33,7 @@ def compare(
     """
     right = np.asarray(right, dtype=float)
     try:
-        found = np.asarray(answer, dtype=float)
+        found = np.asarray([*answer] if isinstance(answer, Interval) else answer, dtype=float)
     except (TypeError, ValueError):
         fault = f"It returned a {type(answer).__name__} that cannot be read as {_size(right)}."
         raise Wrong(fault, "Read again what the task asks you to return.") from None
