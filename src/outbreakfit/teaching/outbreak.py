@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from outbreakfit.models.epidemics import sir
@@ -26,3 +27,11 @@ def pose_sir(days: Any, counts: Any, I0: float, **parameters: Any) -> Trajectory
         initial={"S": lambda p: p.N - I0, "I": I0, "C": 0},
         t0=0,
     )
+
+
+def muddled_rates(right: np.ndarray) -> dict[tuple[str, str], Any]:
+    """The usual mistakes in returning estimates of (β, γ), for `compare`."""
+    return {
+        ("Those are the rates' logarithms.", "Undo the change of scale."): np.log(right),
+        ("The rates are in the wrong order.", "Transmission comes first."): right[::-1],
+    }

@@ -8,7 +8,7 @@ from outbreakfit.models.parameters import Free
 from outbreakfit.observation.noise import Normal
 from outbreakfit.observation.observed import Level
 from outbreakfit.problems.trajectory import TrajectoryMatching
-from outbreakfit.teaching.outbreak import pose_sir, solve_sir
+from outbreakfit.teaching.outbreak import muddled_rates, pose_sir, solve_sir
 from outbreakfit.teaching.verdict import Attempt, compare
 
 _N = 763
@@ -79,8 +79,7 @@ def best_fit(attempt: Attempt) -> None:
         rtol=2e-3,
         hint="Is the SSE lower close to your answer? Pass `days` and `counts` on to sse.",
         mistakes={
-            ("Those are the rates' logarithms.", "Undo the change of scale."): np.log(right),
-            ("The rates are in the wrong order.", "Transmission comes first."): right[::-1],
+            **muddled_rates(right),
             ("Those are the starting values.", "Where does minimize leave its answer?"): (1.5, 0.5),
         },
     )

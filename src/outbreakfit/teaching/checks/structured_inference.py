@@ -10,7 +10,7 @@ from outbreakfit.models.parameters import Free
 from outbreakfit.observation.noise import Poisson
 from outbreakfit.observation.observed import Incidence
 from outbreakfit.problems.trajectory import TrajectoryMatching
-from outbreakfit.teaching.outbreak import pose_sir
+from outbreakfit.teaching.outbreak import muddled_rates, pose_sir
 from outbreakfit.teaching.verdict import Attempt, Wrong, compare
 
 _DAYS = np.arange(1, 43)
@@ -132,10 +132,7 @@ def structured_fit(attempt: Attempt) -> None:
         right,
         rtol=3e-3,
         hint="An optimiser minimises, and you want the greatest outer_loglik.",
-        mistakes={
-            ("Those are the rates' logarithms.", "Undo the change of scale."): np.log(right),
-            ("The rates are in the wrong order.", "Transmission comes first."): right[::-1],
-        },
+        mistakes=muddled_rates(right),
     )
 
 
