@@ -208,3 +208,26 @@ def test_a_fit_is_deterministic_pickles_and_owns_up_to_stopping():
 def test_mistakes_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         exponential(**options)
+
+
+@pytest.mark.parametrize("initial", [{}, {"S": lambda p: 700 + 10 * p.beta, "C": 0}])
+def test_near_the_last_point_the_hessian_of_a_nonlinear_problem_is_exact(initial):
+    problem = of.GeneralisedProfiling(
+        of.models.sir(),
+        pd.DataFrame({"y": [3.0, 9, 20, 12]}, index=[1, 2, 3, 4]),
+        observe={"y": of.Level("I", noise=of.Normal(2))},
+        parameters={"beta": of.Free(1.5), "gamma": of.Free(0.5, prior=(1, 1)), "N": 763},
+        initial=initial,
+        t0=0,
+        basis=6,
+    )
+    z = np.append(np.random.default_rng(0).uniform(10, 500, 18), [1.2, 0.4])
+    local = problem._evaluate(z, problem._evaluate(z, None))
+    reference = numerical_gradient(lambda z: problem._evaluate(z, None).gradient, z, 1e-4)
+    unknown = ~np.isin(np.arange(20), problem._known)
+    exact, rough = (
+        np.array([matrix @ column for column in np.eye(20)])[unknown]
+        for matrix in (local.hessian, local.curvature)
+    )
+    assert exact == pytest.approx(reference[unknown], rel=1e-5, abs=1e-4)
+    assert rough != pytest.approx(reference[unknown], rel=1e-2, abs=1e-2)

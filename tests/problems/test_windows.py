@@ -5,7 +5,7 @@ import outbreakfit as of
 from outbreakfit.problems.windows import misses_the_data
 
 
-@pytest.mark.parametrize("start", [(0.6, 0.6, 0.6), (0.8, 0.4, 0.7), (0.4, 0.7, 0.3)])
+@pytest.mark.parametrize("start", [(0.3, 0.4, 0.9), (0.3, 1.2, 0.3), (0.4, 0.7, 0.3)])
 def test_a_growing_window_escapes_a_local_optimum(start):
     problem = of.cases.predator_prey()
     rates = {name: of.Free(x, upper=10) for name, x in zip(["r", "a", "mu"], start, strict=True)}

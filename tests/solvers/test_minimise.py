@@ -81,3 +81,27 @@ def test_bordered_algebra_matches_the_full_matrix(border):
     assert bordered.solve(shift, right) == pytest.approx(
         np.linalg.solve(full + np.diag(shift), right)
     )
+
+
+def far_from_fitting(hessian):
+    """Residuals z + 1 and 0.9 z² + z - 1, where Gauss-Newton gains only 10% a step."""
+
+    def objective(z, near):
+        r, slope = np.array([z[0] + 1, 0.9 * z[0] ** 2 + z[0] - 1]), np.array([1, 1.8 * z[0] + 1])
+        squares = np.array([[slope @ slope]])
+        exact = hessian and Dense(hessian(squares, r))
+        return Local(z, 0.5 * r @ r, np.array([r @ slope]), Dense(squares), hessian=exact)
+
+    return minimise(objective, box(-np.inf, np.inf, 1), np.array([0.5]))
+
+
+def test_a_true_hessian_ends_the_search_sooner():
+    slow, quick = far_from_fitting(None), far_from_fitting(lambda squares, r: squares + 1.8 * r[1])
+    assert quick.local.z == pytest.approx([0], abs=1e-4)
+    assert 3 * quick.evaluations < slow.evaluations
+
+
+def test_a_hessian_that_is_not_positive_is_passed_over():
+    assert far_from_fitting(lambda squares, r: -100 * squares).local.z == pytest.approx(
+        [0], abs=1e-3
+    )

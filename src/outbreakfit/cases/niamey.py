@@ -37,18 +37,19 @@ def niamey(district: int) -> TrajectoryMatching:
     """
     if district not in (1, 2, 3):
         raise ValueError(f"The districts of Niamey are 1, 2 and 3, not {district!r}.")
-    counts = load("niamey")[f"district_{int(district)}"].fillna(0)
-    years = pd.Index(counts.index * FORTNIGHT, name="year")
+    reports = load("niamey")[f"district_{int(district)}"]
+    counts = np.nan_to_num(reports.to_numpy())
+    years = pd.Index(reports.index.to_numpy() * FORTNIGHT, name="year")
     beta, S0, I0 = np.exp([-3.2, 7.3, -2.6]).tolist()
     return TrajectoryMatching(
         _model(),
-        pd.DataFrame({"cases": counts.to_numpy()}, index=years),
+        pd.DataFrame({"cases": counts}, index=years),
         observe={"cases": Level("I", noise=Normal("sd"))},
         parameters={
             "beta": Free(beta),
             "S0": Free(S0),
             "I0": Free(I0),
-            "sd": Free(float(counts.std())),
+            "sd": Free(float(counts.std(ddof=1))),
             "gamma": 365 / 13,
         },
         initial={"S": "S0", "I": "I0"},

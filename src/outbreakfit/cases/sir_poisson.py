@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numpy as np
 import pandas as pd
 
 from outbreakfit.models.epidemics import sir
@@ -24,7 +25,9 @@ def sir_poisson(days: int = 10) -> TrajectoryMatching:
     days = int(days)
     return TrajectoryMatching(
         sir(),
-        pd.DataFrame({"cases": COUNTS[:days]}, pd.RangeIndex(1, days + 1, name="day"), dtype=float),
+        pd.DataFrame(
+            np.array(COUNTS[:days], float), pd.RangeIndex(1, days + 1, name="day"), ["cases"]
+        ),
         observe={"cases": Incidence("C", noise=Poisson())},
         parameters={"beta": Free(1.5), "gamma": Free(0.5), "N": 763},
         initial={"S": 762, "I": 1, "C": 0},

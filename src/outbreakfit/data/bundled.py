@@ -1,5 +1,6 @@
 """The outbreaks that ship with the package."""
 
+import functools
 from pathlib import Path
 
 import pandas as pd
@@ -24,6 +25,11 @@ def load(name: str) -> pd.DataFrame:
     """
     if name not in _NAMES:
         raise ValueError(f"There is no outbreak called {name!r}. Choose from {', '.join(_NAMES)}.")
+    return _table(name).copy()
+
+
+@functools.cache
+def _table(name: str) -> pd.DataFrame:
     table = pd.read_csv(_folder() / f"{name}.csv", index_col=0)
     if table.index.name == "date":
         table.index = pd.to_datetime(table.index, format="ISO8601").as_unit("us")

@@ -42,13 +42,17 @@ def find_end(ridge: Ridge, sign: int, cutoff: float) -> End:
 
 
 def _walk(ridge: Ridge, start: Point, sign: int, cutoff: float, tally: Tally) -> End:
-    point = inside = start  # `inside` is the farthest point known to be under the cut-off
+    point = inside = last = start  # `inside` is the farthest point known to be under the cut-off
     reach, trouble = 1.0, "the ridge is too narrow to follow"
     outlook: _Outlook | None = None
+    gap = np.inf
     for _ in range(200):
-        gap = cutoff - ridge.deviance(point)
+        last_gap, gap = gap, cutoff - ridge.deviance(point)
         if abs(gap) < _CLOSE and sign * point.slopes[0] > 0:
             return _crossing(ridge, point, point.values[0] + gap / (2 * point.slopes[0]))
+        if abs(gap) < 20 * _CLOSE and (value := _short_hop(last, point, gap)) is not None:
+            return _crossing(ridge, point, value)
+        last = point
 
         if tally.solves > _MOST_SOLVES:
             break
@@ -72,7 +76,9 @@ def _walk(ridge: Ridge, start: Point, sign: int, cutoff: float, tally: Tally) ->
         if value == sign * np.inf and (end := _limit_of_a_ratio(ridge, point, z, value, cutoff)):
             return end
         if np.isfinite(value) and sign * (value - inside.values[0]) > 0:
-            reached = ridge.settle(z, point.local)
+            # On a steep profile, rough fits steer as well. A level profile needs care.
+            closing = gap < 0.7 * abs(last_gap)
+            reached = ridge.settle(z, point.local, cutoff=cutoff if closing else None)
             trouble = reached.local.trouble or trouble
 
         excess = ridge.deviance(reached) - cutoff if reached else np.inf
@@ -83,7 +89,7 @@ def _walk(ridge: Ridge, start: Point, sign: int, cutoff: float, tally: Tally) ->
             reached
             and reached.converged
             and sign * reached.slopes[0] > 0
-            and excess < 0.8 * abs(gap)
+            and excess < (3 if last_gap == np.inf else 0.8) * abs(gap)
         ):
             point = reached  # a little too far: come back from there
         elif length > 1e-9:
@@ -99,6 +105,15 @@ def _walk(ridge: Ridge, start: Point, sign: int, cutoff: float, tally: Tally) ->
         return End(inside.values[0], "bound", "the quantity itself can go no further")
     gave_up = f"the search gave up at {cell(inside.values[0])}: {trouble.rstrip('.')}"
     return (outlook and outlook.end) or End(np.nan, "failed", gave_up)
+
+
+def _short_hop(last: Point, point: Point, gap: float) -> float | None:
+    """The end by a parabola, if the slope has changed too little for that to mislead."""
+    slope, stride = point.slopes[0], point.values[0] - last.values[0]
+    hop, turn = gap / (2 * slope), 1 - last.slopes[0] / slope
+    if not (last.converged and abs(hop) < 0.1 * abs(stride) and abs(turn) < 0.3):
+        return None
+    return point.values[0] + hop * (1 - turn * hop / (2 * stride))
 
 
 def _stride(

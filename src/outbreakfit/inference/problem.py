@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any, Self
@@ -17,10 +18,11 @@ from outbreakfit.inference.fit import Fit
 from outbreakfit.inference.quantity import Quantity, Traced
 from outbreakfit.inference.search import search
 from outbreakfit.inference.tally import counted
+from outbreakfit.models.compiled import Compiled
 from outbreakfit.models.frozen import Frozen, FrozenDict
 from outbreakfit.models.model import IntegrationError
 from outbreakfit.models.parameters import Free, Parameters, Specification
-from outbreakfit.models.symbols import Compiled, unknown_name
+from outbreakfit.models.symbols import unknown_name
 from outbreakfit.observation.observed import Incidence, Observed
 from outbreakfit.observation.table import checked_series, warn_of_surprises
 from outbreakfit.solvers.objective import Box, Local, Measure, Objective
@@ -165,22 +167,25 @@ class Problem(Frozen, Shown, ABC):
         """A function from the unknowns to the quantities' values and their Jacobian."""
         paths = [self._states(each.times) if len(each.times) else None for each in quantities]
 
-        def measure(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        # A search asks about one point several times, and each answer may cost a solve.
+        @functools.lru_cache(maxsize=2)
+        def measure(key: bytes) -> tuple[np.ndarray, np.ndarray]:
+            z = np.frombuffer(key)
             theta = self._theta(z)
             values, jacobian = np.empty(len(paths)), np.zeros((len(paths), len(z)))
             for i, path in enumerate(paths):
                 try:
-                    states, slopes = path(z) if path else ((), None)
+                    states, slopes = path(z) if path else (z[:0], None)
                 except IntegrationError:
                     values[i] = np.nan
                     continue
-                value, by_theta, by_states = quantities[i].evaluate(theta, states)
+                value, by_theta, by_states = quantities[i].evaluate(theta, states.ravel())
                 values[i], jacobian[i, len(z) - len(theta) :] = value[0, 0], by_theta[0]
                 if slopes is not None:
                     jacobian[i] += by_states[0] @ slopes.reshape(by_states.size, len(z))
             return values, jacobian
 
-        return measure
+        return lambda z: measure(z.tobytes())
 
     def _settings(self, z: np.ndarray) -> np.ndarray:
         """Each series' scale and noise setting, indexed by (value or slope, series, which)."""

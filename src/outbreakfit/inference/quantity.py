@@ -9,9 +9,9 @@ import casadi as ca
 import numpy as np
 
 from outbreakfit.data.clock import Clock, Time
+from outbreakfit.models.compiled import Compiled
 from outbreakfit.models.parameters import Parameters
 from outbreakfit.models.symbols import (
-    Compiled,
     Names,
     Symbol,
     UnknownName,
@@ -60,7 +60,7 @@ class _Scope:
 class Traced:
     """A quantity with its derivatives.
 
-    `evaluate(theta, states)` takes the states at `times`, a row for each, and returns the value,
+    `evaluate(theta, states)` takes the states at each of `times` in turn, and returns the value,
     its gradient in theta and its gradient in the states.
     """
 

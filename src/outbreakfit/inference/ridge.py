@@ -77,6 +77,8 @@ def from_the_best(fit: Fit, work: Callable[[Fit], Result]) -> Result:
 
 
 class Ridge:
+    """The best fits as some quantities move away from their estimates."""
+
     def __init__(self, fit: Fit, *quantities: Traced) -> None:
         for quantity in quantities:
             if quantity.is_fixed:
@@ -104,8 +106,13 @@ class Ridge:
     def deviance(self, point: Point) -> float:
         return max(2 * (point.local.value - self.best.value), 0.0)
 
-    def settle(self, z: np.ndarray, near: Local, pinned: Box | None = None) -> Point:
-        """Minimise with the quantities held at their values at `z`, or else inside `pinned`."""
+    def settle(
+        self, z: np.ndarray, near: Local, pinned: Box | None = None, cutoff: float | None = None
+    ) -> Point:
+        """Minimise with the quantities held at their values at `z`, or else inside `pinned`.
+
+        With a `cutoff`, take only as much care as tells how far the deviance is from it.
+        """
         values = self.measure(z)[0]
         found = minimise(
             self._objective_inside(pinned) if pinned else self.objective,
@@ -115,6 +122,7 @@ class Ridge:
             constraint=None if pinned else Constraint(self.measure, values),
             max_iterations=200,
             tolerance=1e-8,
+            aim=None if cutoff is None else self.best.value + cutoff / 2,
         )
         if found.local.value < self.best.value - _BETTER:
             raise BetterFit(found.local)

@@ -36,17 +36,17 @@ def search(problem: Problem, starts: int | None, seed: int, max_iterations: int 
     with counting() as tally:
         runs = [descend(problem._parameters.start)]
         if starts is not None:
-            runs += map(descend, _random_starts(problem._parameters, starts - 1, 10, seed))
+            runs += map(descend, random_starts(problem._parameters, starts - 1, 10, seed))
         elif max_iterations is None and not runs[0].local.trouble:
             if (theta := _through_windows(problem, runs[0])) is not None:
                 run = descend(theta)
                 runs += [run] if run.local.value < runs[0].local.value - _TIE else []
-            if _suspect(problem, _best(runs)):
+            if _suspect(problem, best_run(runs)):
                 for theta in _promising_starts(problem, objective, seed):
                     runs.append(descend(theta))
-                    if not _suspect(problem, _best(runs)):
+                    if not _suspect(problem, best_run(runs)):
                         break
-    best = _best(runs)
+    best = best_run(runs)
     if best.local.trouble:
         raise ValueError(f"The fit cannot start from these parameters. {best.local.trouble}")
     return Fit(problem, best, tuple(runs), tally.solves - sum(run.evaluations for run in runs))
@@ -79,20 +79,20 @@ def _suspect(problem: Problem, run: Minimum) -> bool:
 
 def _promising_starts(problem: Problem, objective: Objective, seed: int) -> np.ndarray:
     """The best few of many random starts, judged by one evaluation each."""
-    thetas = _random_starts(problem._parameters, _CANDIDATES, 30, seed)
+    thetas = random_starts(problem._parameters, _CANDIDATES, 30, seed)
     with np.errstate(all="ignore"):
         values = [objective(theta, None).value for theta in thetas]
     return thetas[np.argsort(values, kind="stable")[:_RESCUES]]
 
 
-def _best(runs: list[Minimum]) -> Minimum:
+def best_run(runs: list[Minimum]) -> Minimum:
     """The lowest; among those that tie, the first that converged."""
     lowest = min(runs, key=lambda run: run.local.value)
     ties = (run for run in runs if run.converged and run.local.value < lowest.local.value + _TIE)
     return next(ties, lowest)
 
 
-def _random_starts(p: Parameters, count: int, factor: float, seed: int) -> np.ndarray:
+def random_starts(p: Parameters, count: int, factor: float, seed: int) -> np.ndarray:
     """Log-uniform for a positive parameter, uniform for one that may be negative."""
     uniform = np.random.default_rng(seed).random((count, len(p.start)))
     positive = p.lower >= 0

@@ -9,11 +9,12 @@ import numpy as np
 
 from outbreakfit.data.clock import Clock
 from outbreakfit.inference.quantity import Quantity, Traced
+from outbreakfit.models.compiled import Compiled
 from outbreakfit.models.frozen import Frozen
 from outbreakfit.models.integrator import Integrator, Solution
 from outbreakfit.models.model import IntegrationError, Model, Value, check_not_before
 from outbreakfit.models.parameters import Parameters, Specification
-from outbreakfit.models.symbols import Compiled, unknown_name
+from outbreakfit.models.symbols import unknown_name
 from outbreakfit.observation.observed import Incidence, Observed
 
 _ROUND_OFF = 1e-11  # a smaller share of the largest singular value counts as zero
@@ -131,7 +132,7 @@ class Experiment(Frozen):
             check_not_before(traced.times, self.times[0], self.clock)
             stops = np.union1d(self.times[:1], traced.times)
             levels = self._solve(theta, stops, None).levels[-len(traced.times) :]
-        value, by_theta, by_states = traced.evaluate(theta, levels[:, 0])
+        value, by_theta, by_states = traced.evaluate(theta, levels[:, 0].ravel())
         slopes = levels[:, 1:].transpose(0, 2, 1).reshape(-1, len(theta))
         gradient = by_theta[0] + by_states.ravel() @ slopes
         return float(value[0, 0]), gradient * self.sizes(theta)

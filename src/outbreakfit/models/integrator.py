@@ -11,7 +11,7 @@ solution is a smooth function of the parameters.
 
 from __future__ import annotations
 
-import warnings
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -19,8 +19,9 @@ import casadi as ca
 import numpy as np
 
 from outbreakfit.data.clock import Clock
-from outbreakfit.models.model import IntegrationError, Model, negligible
-from outbreakfit.models.symbols import Compiled
+from outbreakfit.models.compiled import Compiled
+from outbreakfit.models.model import Model, negligible
+from outbreakfit.models.stiff import solve_stiff
 
 TOLERANCE = 1e-7  # relative error allowed in one step
 _STEPS_BEFORE_STIFF = 3000
@@ -70,8 +71,8 @@ class Integrator:
             df_dx @ x[:, 1 + j] + df_dp @ (p[:, 1 + j] * ca.DM(depends[j].astype(float)))
             for j in range(directions)
         ]
-        self._slope = Compiled.of([t, ca.vec(x), ca.vec(p)], [ca.vertcat(f, *slopes)])
-        self._step = _dormand_prince(self._slope.function, n)
+        self._slope = Compiled.of([t, ca.vec(x), ca.vec(p)], [ca.vertcat(f, *slopes)]).function
+        self._step = _dormand_prince(self._slope, n)
         self._marches: dict[int, Compiled] = {}
 
     def solve(
@@ -86,26 +87,27 @@ class Integrator:
         if len(times) == 1:
             return Solution(start[None], np.zeros((1, *self._shape)), None)
         if mesh is None:
-            mesh = _split(times, np.ceil(np.diff(times) * 12 / (times[-1] - times[0])))
-        constants = np.append(p, negligible(start[0]))
+            mesh = split(times, np.ceil(np.diff(times) * 12 / (times[-1] - times[0])))
+        small = negligible(start[0])
         for _ in range(30):
-            levels, rises, errors = self._march(start, constants, mesh)
-            # The error of a step goes as the fifth power of its length.
-            wanted = _MARGIN * errors**0.2
-            if errors.max() <= 1 and np.isfinite(levels[-1]).all():
+            levels, rises, wanted = self._march(start, p, small, mesh)
+            if wanted.max() <= _MARGIN and math.isfinite(sum(levels[-1].tolist())):
                 return self._collect(start, levels, rises, times, mesh, wanted)
-            pieces = np.where(errors <= 0.5, 1, np.ceil(np.fmin(wanted, 4)))
+            pieces = np.where(wanted <= 0.87 * _MARGIN, 1, np.ceil(np.fmin(wanted, 8)))
             if not len(pieces) < pieces.sum() <= _STEPS_BEFORE_STIFF + 4 * len(times):
                 break
-            mesh = _split(mesh, pieces)
-        return self._solve_stiff(start, p, times, clock)
+            mesh = split(mesh, pieces)
+        levels = solve_stiff(self._model, self._slope, start, p, times, clock)
+        return Solution(levels, np.diff(levels, axis=0, prepend=levels[:1]), None)
 
     def sketch(self, start: np.ndarray, p: np.ndarray, times: np.ndarray) -> np.ndarray:
         """The states after one unchecked step between times: good enough to choose a start."""
-        return np.vstack([start.ravel(), self._march(start, np.append(p, 1.0), times)[0]])
+        if len(times) == 1:
+            return start
+        return np.concatenate([start, self._march(start, p, 1.0, times)[0]])
 
     def _march(
-        self, start: np.ndarray, constants: np.ndarray, mesh: np.ndarray
+        self, start: np.ndarray, p: np.ndarray, small: float, mesh: np.ndarray
     ) -> list[np.ndarray]:
         steps = len(mesh) - 1
         # Padding with steps of length zero lets meshes of about the same size share a function.
@@ -113,12 +115,11 @@ class Integrator:
         padded = -(-steps // unit) * unit
         if padded not in self._marches:
             self._marches[padded] = Compiled(self._step.mapaccum(padded))
-        inputs = np.empty((padded, 2 + len(constants)))
-        inputs[:steps, 0], inputs[:steps, 1] = mesh[:-1], mesh[1:] - mesh[:-1]
-        inputs[steps:, :2] = mesh[-1], 0
-        inputs[:, 2:] = constants
-        levels, rises, errors = self._marches[padded](start, inputs)
-        return [levels[:steps], rises[:steps], errors[:steps, 0]]
+        inputs = np.empty((padded, 3 + p.size))
+        inputs[:, :2], inputs[:, 2:-1], inputs[:, -1] = mesh[-1], p.ravel(), small
+        inputs[:steps, 0], inputs[:steps, 1] = mesh[:-1], mesh[1:]
+        levels, rises, wanted = self._marches[padded](start.ravel(), inputs)
+        return [levels[:steps], rises[:steps], wanted[:steps, 0]]
 
     def _collect(
         self,
@@ -134,56 +135,18 @@ class Integrator:
         at[0], at[1:] = start.ravel(), levels[stops[1:] - 1]
         # Adding up steps keeps a tiny rise in a large total, which subtraction would lose.
         over[0], over[1:] = 0, np.add.reduceat(rises, stops[:-1])
-        if wanted.sum() + len(times) < 0.6 * len(mesh):
+        if wanted.sum() + len(times) < 0.8 * len(mesh):
             mesh = _thin(mesh, wanted, stops)
         return Solution(at.reshape(-1, *self._shape), over.reshape(-1, *self._shape), mesh)
 
-    def _solve_stiff(
-        self, start: np.ndarray, p: np.ndarray, times: np.ndarray, clock: Clock
-    ) -> Solution:
-        from scipy.integrate import ODEintWarning, odeint
-
-        t, x = np.zeros(1), np.zeros(start.size)
-        rate, constants = np.zeros(start.size), np.append(p, 0.0)
-        buffer, run = self._slope.buffer()
-        for i, array in enumerate((t, x, constants)):
-            buffer.set_arg(i, array.data)
-        buffer.set_res(0, rate.data)
-
-        def derivative(state: np.ndarray, time: float) -> np.ndarray:
-            t[0], x[:] = time, state
-            run()
-            if not rate @ rate < 1e300:
-                raise IntegrationError(
-                    self._model._blow_up(clock.label(time), rate[: start.shape[1]])
-                )
-            return rate
-
-        # Only the states choose the steps: sensitivities have units of their own.
-        tolerance = np.full(self._shape, 1e100)
-        tolerance[0] = 1e-10 * negligible(start[0])
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("error", ODEintWarning)
-            try:
-                path = odeint(
-                    derivative,
-                    start.ravel(),
-                    times,
-                    rtol=1e-10,
-                    atol=tolerance.ravel(),
-                    mxstep=5000,
-                )
-            except ODEintWarning:
-                size = rate[: start.shape[1]]
-                raise IntegrationError(self._model._blow_up(clock.label(t[0]), size)) from None
-        levels = path.reshape(-1, *self._shape)
-        return Solution(levels, np.diff(levels, axis=0, prepend=levels[:1]), None)
-
 
 def _dormand_prince(slope: ca.Function, n: int) -> ca.Function:
-    """One step: the new values, their rise, and the error as a multiple of the tolerance."""
+    """One step: the new values, their rise, and how many steps it should have been.
+
+    Its inputs are the step's two ends, the parameters, and the size of a negligible state.
+    """
     x, inputs = ca.SX.sym("x", slope.size1_in(1)), ca.SX.sym("inputs", slope.size1_in(2) + 3)
-    t, h, small = inputs[0], inputs[1], inputs[-1]
+    t, h, small = inputs[0], inputs[1] - inputs[0], inputs[-1]
     p = inputs[2:-1, 0]
     stages: list[ca.SX] = []
 
@@ -198,10 +161,11 @@ def _dormand_prince(slope: ca.Function, n: int) -> ca.Function:
     stages.append(slope(t + (1 - 1e-10) * h, x + rise, p))
     allowed = TOLERANCE * (small + ca.fmax(ca.fabs(x[:n]), ca.fabs(x[:n] + rise[:n])))
     error = ca.norm_2(combine(_ERROR)[:n] / allowed)
-    return Compiled.of([x, inputs], [x + rise, rise, error]).function
+    # The error of a step goes as the fifth power of its length.
+    return Compiled.of([x, inputs], [x + rise, rise, _MARGIN * error**0.2]).function
 
 
-def _split(mesh: np.ndarray, pieces: np.ndarray) -> np.ndarray:
+def split(mesh: np.ndarray, pieces: np.ndarray) -> np.ndarray:
     """Cut each step into equal pieces."""
     count = np.concatenate([[0], np.cumsum(pieces)])
     return np.interp(np.arange(count[-1] + 1), count, mesh)
@@ -210,4 +174,4 @@ def _split(mesh: np.ndarray, pieces: np.ndarray) -> np.ndarray:
 def _thin(mesh: np.ndarray, wanted: np.ndarray, stops: np.ndarray) -> np.ndarray:
     """A mesh through the same stops, with only as many steps as the errors call for."""
     need = np.concatenate([[0], np.cumsum(np.maximum(wanted, 0.2))])
-    return np.interp(_split(need[stops], np.ceil(np.diff(need[stops]))), need, mesh)
+    return np.interp(split(need[stops], np.ceil(np.diff(need[stops]))), need, mesh)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -10,8 +11,9 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from outbreakfit.models.compiled import Compiled
 from outbreakfit.models.model import Value, checked_names, resolve
-from outbreakfit.models.symbols import Compiled, Names, expression, symbols
+from outbreakfit.models.symbols import Names, expression, symbols
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,7 @@ class Parameters:
         for name, value in given.items():
             if callable(value):
                 self.formulas[name] = value(Names("parameter", self.formulas))
-        self._values = Compiled.of([self.theta], [self.vector(list(self.formulas))])
+                self.vector([name])  # refuses what is not one number
 
         free = self.free.values()
         self.start = np.array([each.start for each in free], dtype=float)
@@ -103,7 +105,7 @@ class Parameters:
                 "Free belongs in `parameters`. Give it a name there, such as 'I0': Free(1), and "
                 "use that name here."
             )
-        return ca.vertcat(ca.SX(0, 1), *(expression(value, what) for value in resolved))
+        return ca.vcat([expression(value, what) for value in resolved]) if values else ca.SX(0, 1)
 
     def with_slopes(self, vector: ca.SX) -> ca.SX:
         """The formulas in column 0, and their derivative in each free parameter after it."""
@@ -112,18 +114,25 @@ class Parameters:
     def affects(self, vector: ca.SX) -> np.ndarray:
         """Whether free parameter j appears in formula i, at [j, i]."""
         pattern = np.zeros((len(self.names), vector.numel()), dtype=bool)
-        rows, columns = ca.jacobian(vector, self.theta).sparsity().get_triplet()
+        rows, columns = ca.jacobian_sparsity(vector, self.theta).get_triplet()
         pattern[columns, rows] = True
         return pattern
+
+    @functools.cached_property
+    def _values(self) -> Compiled:
+        return Compiled.of([self.theta], [self.vector(list(self.formulas))])
 
     def values(self, theta: np.ndarray) -> dict[str, float]:
         """Every parameter's number."""
         return dict(zip(self.formulas, self._values(theta)[0][0].tolist(), strict=True))
 
-    def prior_terms(
-        self, theta: np.ndarray, means: np.ndarray
-    ) -> tuple[float, np.ndarray, np.ndarray]:
-        """The priors' negative log-likelihood, its gradient, and its Hessian's diagonal."""
+    def add_priors(
+        self, theta: np.ndarray, means: np.ndarray, gradient: np.ndarray, hessian: np.ndarray
+    ) -> float:
+        """Return the priors' negative log-likelihood, and add its derivatives to those given."""
+        if not np.count_nonzero(self.prior_weights):
+            return 0.0
         residuals = self.prior_weights * (theta - means)
-        value = 0.5 * float(residuals @ residuals) + self.prior_constant
-        return value, self.prior_weights * residuals, self.prior_weights**2
+        gradient += self.prior_weights * residuals
+        hessian.flat[:: len(theta) + 1] += self.prior_weights**2
+        return 0.5 * float(residuals @ residuals) + self.prior_constant

@@ -147,37 +147,3 @@ class Names:
 def symbols(names: Sequence[str], vector: ca.SX) -> dict[str, Symbol]:
     """Name each entry of a CasADi vector."""
     return {name: Symbol(vector[i]) for i, name in enumerate(names)}
-
-
-class Compiled:
-    """A CasADi function called straight on NumPy's memory, many times quicker than its own call.
-
-    Arguments and results are dense, and a matrix is stored column by column: CasADi's n-by-m
-    is NumPy's m-by-n.
-    """
-
-    def __init__(self, function: ca.Function) -> None:
-        self.function = function
-        self._shapes = [function.size_out(i)[::-1] for i in range(function.n_out())]
-
-    @classmethod
-    def of(cls, inputs: Sequence[ca.SX], outputs: Sequence[ca.SX]) -> Compiled:
-        dense = [ca.densify(output) for output in outputs]
-        return cls(ca.Function("compiled", list(inputs), dense, {"cse": True}))
-
-    def buffer(self) -> tuple[Any, Callable[[], None]]:
-        """Somewhere to bind arguments and results, and a function that runs on them."""
-        return self.function.buffer()
-
-    def __call__(self, *arguments: Any) -> list[np.ndarray]:
-        buffer, run = self.buffer()
-        inputs = [np.ascontiguousarray(argument, dtype=float) for argument in arguments]
-        results = [np.empty(shape) for shape in self._shapes]
-        for i, array in enumerate(inputs):
-            if array.size:
-                buffer.set_arg(i, array.data)
-        for i, array in enumerate(results):
-            if array.size:
-                buffer.set_res(i, array.data)
-        run()
-        return results

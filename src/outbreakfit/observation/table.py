@@ -37,7 +37,10 @@ def checked_frame(data: pd.DataFrame, observe: Mapping[str, Observed]) -> pd.Dat
         raise ValueError("`observe` is empty. Say what at least one column measures.")
     if not len(data):
         raise ValueError("The data have no rows.")
-    data = data.set_axis(_checked_index(data.index)).sort_index().copy()
+    data = data.copy()
+    data.index = _checked_index(data.index)
+    if not data.index.is_monotonic_increasing:
+        data = data.sort_index()
     for name, observed in observe.items():
         if name not in data.columns and isinstance(name, str):
             # read_data turns the header "New Cases" into new_cases; either spelling will do.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -21,24 +22,26 @@ def score(
     A signal has a row for each observation: the unscaled mean, then its slope in each of the
     parameters that `dynamic` indexes. The curvature is the Fisher information.
     """
-    value, gradient, diagonal = problem._parameters.prior_terms(z, problem._prior_means)
-    information, settings = np.diag(diagonal), problem._settings(z)
+    gradient, information = np.zeros(len(z)), np.zeros((len(z), len(z)))
+    value = problem._parameters.add_priors(z, problem._prior_means, gradient, information)
+    settings = problem._settings(z)
     for j, (series, signal) in enumerate(zip(problem._series, signals, strict=True)):
         scale, setting = settings[0, j]
         if not setting > 0:
             return Local.failure(z, bad_setting(series, setting))
         noise = series.observed.noise
-        terms = noise._terms(series.y, noise._floored(scale * signal[:, 0]), setting)
+        mean = scale * signal[:, 0]
+        terms = noise._terms(series.y, noise._floored(mean), setting)
         slopes = signal[:, :1] * settings[1:, j, 0]
         slopes[:, dynamic] += scale * signal[:, 1:]
         if noise._positive:
-            slopes[signal[:, 0] * scale < 0] = 0
+            slopes[mean < 0] = 0
         value += terms.value.sum()
         gradient += terms.by_mean @ slopes
         information += (slopes.T * terms.mean_information) @ slopes
-        if (by_theta := settings[1:, j, 1]).any():
+        if np.count_nonzero(by_theta := settings[1:, j, 1]):
             add_setting(terms, slopes, by_theta, gradient, information)
-    if not np.isfinite(value + information.sum()):
+    if not math.isfinite(value + information.sum()):
         return Local.failure(z, "The likelihood or its slope is not finite at these parameters.")
     return Local(z, float(value), gradient, Dense(information), memo)
 
@@ -52,10 +55,10 @@ def add_setting(
 ) -> None:
     """Add what comes through a noise setting that is estimated."""
     ones = np.ones(len(slopes))
-    cross = np.outer((ones * terms.cross_information) @ slopes, by_theta)
-    gradient += terms.by_setting.sum() * by_theta
-    information += (ones * terms.setting_information).sum() * np.outer(by_theta, by_theta)
-    information += cross + cross.T
+    gradient += (ones @ terms.by_setting) * by_theta
+    own = ones @ (ones * terms.setting_information)
+    half = ((ones * terms.cross_information) @ slopes + own / 2 * by_theta)[:, None] * by_theta
+    information += half + half.T
 
 
 def bad_setting(series: Series, setting: float) -> str:

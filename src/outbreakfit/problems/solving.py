@@ -10,11 +10,11 @@ import numpy as np
 
 from outbreakfit.data.clock import Clock
 from outbreakfit.inference.tally import count_solve
+from outbreakfit.models.compiled import Compiled
 from outbreakfit.models.forward import ForwardModel
 from outbreakfit.models.integrator import Integrator, Solution
 from outbreakfit.models.model import IntegrationError, Model, Value
 from outbreakfit.models.parameters import Parameters
-from outbreakfit.models.symbols import Compiled
 
 # The solution at any parameters that differ from those solved at only in the cheap ones.
 Stored = Callable[[np.ndarray], Solution]
@@ -39,17 +39,18 @@ class Sensitivities:
         self._model, self._clock = model, clock
         start = p.vector([initial[name] for name in model.states])
         rates = p.vector(list(model.parameters))
-        self._in_rates = _any(p.affects(rates))
         self.formulas = ca.vertcat(start, rates)
-        self.dynamic = self.costly = _any(p.affects(self.formulas))
+        enters = p.affects(self.formulas)
+        in_rates = enters[:, len(model.states) :]
+        self._in_rates = _any(in_rates)
+        self.dynamic = self.costly = _any(enters)
         columns = [0, *(1 + np.flatnonzero(self.dynamic)).tolist()]
-        self._inputs = Compiled.of(
-            [p.theta], [p.with_slopes(vector)[:, columns] for vector in (start, rates)]
-        )
-        self._integrator = Integrator.of(model, p.affects(rates)[self.dynamic])
+        self._inputs = Compiled.of([p.theta], [p.with_slopes(self.formulas)[:, columns]])
+        self._integrator = Integrator.of(model, in_rates[self.dynamic])
 
     def store(self, theta: np.ndarray, stops: np.ndarray, mesh: np.ndarray | None) -> Stored:
-        start, rates = self._inputs(theta)
+        inputs, n = self._inputs(theta)[0], len(self._model.states)
+        start, rates = inputs[:, :n], inputs[:, n:]
         if trouble := self._model._initial_trouble(start[0]):
             raise IntegrationError(f"The model cannot start: {trouble}.")
         count_solve()
@@ -156,7 +157,7 @@ class Differences:
 
 def _any(enters: np.ndarray) -> np.ndarray:
     """Whether each free parameter enters any of the formulas."""
-    return np.count_nonzero(enters, axis=1) > 0
+    return np.asarray(enters.any(axis=1))
 
 
 def inner_mask(p: Parameters) -> np.ndarray:

@@ -117,7 +117,7 @@ class TrajectoryMatching(Problem):
                 f"{p.names[j]} cannot be inner: {self._solver.why_costly(j)}. "
                 "Otherwise drop inner=True."
             )
-        self._closed_forms = closed_forms(self)
+        self._closed_forms = closed_forms(self) if self._inner.any() else []
 
     def _solve(self, z: np.ndarray, stops: np.ndarray, mesh: np.ndarray | None) -> Solution:
         return self._solver.store(z, stops, mesh)(z)

@@ -14,7 +14,15 @@ class Bordered:
 
     def __init__(self, band: np.ndarray, border: np.ndarray, corner: np.ndarray) -> None:
         self.band, self.border, self.corner = band, border, corner
-        self.diagonal = np.concatenate([band[:, 0], corner.diagonal()])
+
+    @property
+    def diagonal(self) -> np.ndarray:
+        return np.concatenate([self.band[:, 0], self.corner.diagonal()])
+
+    def __add__(self, other: Bordered) -> Bordered:
+        return Bordered(
+            self.band + other.band, self.border + other.border, self.corner + other.corner
+        )
 
     def __matmul__(self, vector: np.ndarray) -> np.ndarray:
         top, bottom = vector[: len(self.band)], vector[len(self.band) :]
@@ -41,23 +49,20 @@ class Bordered:
         return np.vstack([top, bottom]).reshape(right.shape)
 
 
-def substitute(
-    curvature: Bordered, gradient: np.ndarray, slots: np.ndarray, slopes: np.ndarray
-) -> Bordered:
+def substitute(curvature: Bordered, slots: np.ndarray, slopes: np.ndarray) -> Bordered:
     """The chain rule, for when the first few unknowns' `slots` are functions of the border's.
 
-    `slopes[j, i]` is slot i's slope in the border's unknown j. The gradient changes in place.
+    `slopes[j, i]` is slot i's slope in the border's unknown j. `curvature` is used up.
     """
     band, border, corner = curvature.band, curvature.border, curvature.corner
     if slopes.any():
-        through = np.zeros((len(slopes), len(gradient)))
+        through = np.zeros((len(slopes), len(band) + len(corner)))
         through[:, slots] = slopes
         product = np.array([curvature @ row for row in through])
         mixed = product[:, len(band) :]
         corner = corner + mixed + mixed.T + product[:, slots] @ slopes.T
         border = border + product[:, : len(band)].T
-        gradient[len(band) :] += slopes @ gradient[slots]
-    gradient[slots], border[slots], band[slots, 1:] = 0, 0, 0
+    border[slots], band[slots, 1:] = 0, 0
     for slot in slots:
         band[np.arange(slot), slot - np.arange(slot)] = 0
     return Bordered(band, border, corner)

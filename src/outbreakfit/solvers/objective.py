@@ -11,9 +11,10 @@ from scipy.linalg.lapack import dposv
 
 
 class Curvature(Protocol):
-    """A positive semi-definite matrix H that stands in for the Hessian."""
+    """A symmetric matrix H of second derivatives, or of something that stands in for them."""
 
-    diagonal: np.ndarray
+    @property
+    def diagonal(self) -> np.ndarray: ...
 
     def __matmul__(self, vector: np.ndarray) -> np.ndarray: ...
 
@@ -33,7 +34,7 @@ class Dense:
 
     def solve(self, shift: np.ndarray, right: np.ndarray) -> np.ndarray:
         shifted = self.matrix.copy()
-        shifted.flat[:: len(shift) + 1] += shift
+        shifted.ravel()[:: len(shift) + 1] += shift
         _, solution, failed = dposv(shifted, right)
         if failed:
             raise np.linalg.LinAlgError("The curvature is not positive definite.")
@@ -41,7 +42,11 @@ class Dense:
 
 
 class Local(NamedTuple):
-    """The objective at the unknowns `z`. Where it cannot be evaluated, `trouble` says why."""
+    """The objective at the unknowns `z`. Where it cannot be evaluated, `trouble` says why.
+
+    `curvature` is never negative, so a step by it always leads downhill. A problem may add a truer
+    `hessian`, which need not be positive, but which ends a search in far fewer steps.
+    """
 
     z: np.ndarray
     value: float
@@ -49,6 +54,7 @@ class Local(NamedTuple):
     curvature: Curvature
     memo: Any = None  # whatever the problem wants back when it is next evaluated nearby
     trouble: str = ""
+    hessian: Curvature | None = None
 
     @staticmethod
     def failure(z: np.ndarray, trouble: str) -> Local:

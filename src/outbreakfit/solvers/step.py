@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from outbreakfit.solvers.objective import Box, Constraint, Local
+from outbreakfit.solvers.objective import Box, Constraint, Curvature, Local
 
 LEAST_DAMPING = 1e-10
 LONGEST_STEP = 2.0  # in units of `size`: a factor of e² for a positive parameter
@@ -15,6 +17,7 @@ _FEW = 12
 
 class Step(NamedTuple):
     change: np.ndarray
+    fall: float  # in the objective, by the quadratic model
     held: np.ndarray  # the unknowns that a bound stopped
     multipliers: np.ndarray  # the objective's slope in each constraint's target
 
@@ -29,14 +32,15 @@ class Neighbourhood:
 
     def __init__(self, local: Local, box: Box) -> None:
         self.local, self.box = local, box
-        z, log = local.z, box.logarithmic
+        z, log, diagonal = local.z, box.logarithmic, local.curvature.diagonal
         ordinary = np.maximum(np.abs(z), box.typical)
-        noticed = np.maximum(local.curvature.diagonal, ordinary**-2) ** -0.5
+        noticed = np.maximum(diagonal, ordinary**-2) ** -0.5
         self.size = size = np.where(log, z + np.maximum(noticed, 1e-9 * z), ordinary)
         below, above = (box.lower - z) / size, (box.upper - z) / size
         np.log1p(below, out=below, where=log)
         np.log1p(above, out=above, where=log)
         self.floor, self.ceiling = below * size, above * size
+        self._round_off = 1e-14 * diagonal
 
     def move(self, change: np.ndarray) -> np.ndarray:
         """The unknowns after a step. One that reaches a bound lands exactly on it."""
@@ -44,8 +48,9 @@ class Neighbourhood:
         np.expm1(ratio, out=ratio, where=self.box.logarithmic)
         z = np.minimum(np.maximum(self.local.z + self.size * ratio, self.box.lower), self.box.upper)
         round_off = 1e-15 * self.size
-        z = np.where(change <= self.floor + round_off, self.box.lower, z)
-        return np.where(change >= self.ceiling - round_off, self.box.upper, z)
+        np.putmask(z, change <= self.floor + round_off, self.box.lower)
+        np.putmask(z, change >= self.ceiling - round_off, self.box.upper)
+        return z
 
     def length(self, change: np.ndarray) -> float:
         return float(np.abs(change / self.size).max())
@@ -54,66 +59,79 @@ class Neighbourhood:
         """The unknowns that are on a bound, and that `gradient` pushes against it."""
         return np.where(gradient > 0, self.floor == 0, (self.ceiling == 0) & (gradient < 0))
 
-    def solve(self, right: np.ndarray, held: np.ndarray, damping: float) -> np.ndarray:
-        """Apply the inverse of the damped curvature to columns, leaving `held` unknowns at 0."""
-        curvature = self.local.curvature
-        shift = damping / self.size**2 + 1e-14 * curvature.diagonal
+    def solve(
+        self, right: np.ndarray, held: np.ndarray, damping: float, exact: Curvature | None = None
+    ) -> np.ndarray:
+        """Apply the inverse of the damped curvature to columns, leaving `held` unknowns at 0.
+
+        With the `exact` Hessian in its place, raise LinAlgError if that is not positive.
+        """
+        shift = damping / self.size**2 + self._round_off
         for _ in range(12):
             try:
-                solution = curvature.solve(np.where(held, 1e200, shift), right)
-            except np.linalg.LinAlgError:  # round-off in a singular matrix
-                shift = 100 * shift
+                solution = (exact or self.local.curvature).solve(
+                    np.where(held, 1e200, shift), right
+                )
+            except np.linalg.LinAlgError:
+                if exact:
+                    raise
+                shift = 100 * shift  # round-off in a singular matrix
             else:
                 solution[held] = 0
                 return solution
         return np.zeros_like(right)
 
     def step(
-        self,
-        gradient: np.ndarray,
-        damping: float,
-        tangent: np.ndarray | None = None,
-        held: np.ndarray | None = None,
-        reach: float = LONGEST_STEP,
+        self, damping: float, tangent: np.ndarray | None = None, held: np.ndarray | None = None
     ) -> Step:
         """Minimise g·d + d·Hd/2 + damping |d/size|²/2 inside the bounds, with tangent·d = 0.
 
-        Guess which unknowns the bounds will stop, solve for the rest, and correct the guess.
+        H is the Hessian if there is one and it has a minimum, and otherwise the curvature.
         """
-        curvature = self.local.curvature
-        low = np.maximum(self.floor, -reach * self.size)
-        high = np.minimum(self.ceiling, reach * self.size)
-        held = self.pressed(gradient) if held is None else held
-        stopped, multipliers = np.zeros(len(gradient)), np.zeros(0)
-        for attempt in range(20):
-            pull = -gradient - curvature @ stopped if attempt else -gradient
+        held = self.pressed(self.local.gradient) if held is None else held
+        if self.local.hessian:
+            with suppress(np.linalg.LinAlgError):
+                return self._step(damping, tangent, held, self.local.hessian)
+        return self._step(damping, tangent, held, None)
+
+    def _step(
+        self, damping: float, tangent: np.ndarray | None, held: np.ndarray, exact: Curvature | None
+    ) -> Step:
+        """Guess which unknowns the bounds will stop, solve for the rest, and correct the guess."""
+        gradient, curvature = self.local.gradient, exact or self.local.curvature
+        reach = LONGEST_STEP * self.size
+        low, high = np.maximum(self.floor, -reach), np.minimum(self.ceiling, reach)
+        stopped, multipliers, pull = np.zeros(len(gradient)), np.zeros(0), -gradient
+        # Among many unknowns, a rough guess at the set soon serves as well as the right one.
+        for attempt in range(20 if len(gradient) < _FEW else 5):
             if tangent is None:
-                change = stopped + self.solve(pull, held, damping)
+                wanted = stopped + self.solve(pull, held, damping, exact)
             else:
-                solved = self.solve(np.vstack([pull, tangent]).T, held, damping)
-                change, across = stopped + solved[:, 0], solved[:, 1:]
-                multipliers = solve_small(tangent @ across, -(tangent @ change))
-                change += across @ multipliers
-            beyond = (change < low) | (change > high)
-            if len(change) < _FEW and beyond.any():
-                # On a ridge, stopping one unknown brings the others back, so stop the worst alone.
-                fraction = np.where(change < low, low, high) / np.where(beyond, change, 1)
-                beyond = np.arange(len(change)) == np.argmin(np.where(beyond, fraction, np.inf))
-            change = np.minimum(np.maximum(change, low), high)
-            if beyond.any():
+                solved = self.solve(np.array([pull, *tangent]).T, held, damping, exact)
+                wanted, across = stopped + solved[:, 0], solved[:, 1:]
+                multipliers = solve_small(tangent @ across, -(tangent @ wanted))
+                wanted += across @ multipliers
+            change = np.minimum(np.maximum(wanted, low), high)
+            bent, beyond = curvature @ change, change != wanted
+            if np.count_nonzero(beyond):
+                if len(change) < _FEW:
+                    # On a ridge, stopping one unknown brings the others back: stop the worst alone.
+                    fraction = np.where(beyond, change / wanted, np.inf)
+                    beyond = np.arange(len(change)) == fraction.argmin()
                 held = held | beyond
-            elif not held.any() or attempt > 12:
+            elif not np.count_nonzero(held) or attempt > 12:
                 break
             else:
-                slope = gradient + curvature @ change + damping * change / self.size**2
+                slope = gradient + bent + damping * change / self.size**2
                 if tangent is not None:
                     slope -= multipliers @ tangent
                 freed = held & np.where(slope < 0, change < high, (change > low) & (slope > 0))
-                if not freed.any():
+                if not np.count_nonzero(freed):
                     break
                 held = held & ~freed
             stopped = np.where(held, change, 0)
-        return Step(change, held, multipliers)
+            pull = -gradient - curvature @ stopped
+        return Step(change, -float(change @ (gradient + 0.5 * bent)), held, multipliers)
 
     def project(
         self,
@@ -133,9 +151,10 @@ class Neighbourhood:
             z = self.move(change)
             values, jacobian = constraint.measure(z)
             miss = constraint.target - values
-            if not np.isfinite(miss.sum() + jacobian.sum()):
+            round_off = 1e-11 * (np.abs(jacobian) @ (np.abs(z) + 1e-6 * self.size))
+            if not math.isfinite(excess := (np.abs(miss) - round_off).max()):
                 return None
-            if (np.abs(miss) <= 1e-11 * (np.abs(jacobian) @ (np.abs(z) + 1e-6 * self.size))).all():
+            if excess <= 0:
                 return z
             if across is None:
                 across = self.solve(tangent.T, held, damping)

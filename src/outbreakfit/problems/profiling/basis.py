@@ -34,12 +34,16 @@ class Basis:
 
         Row `b * width + d` of the result gives the band's entry at [b + d, b].
         """
-        parts = []
-        for d in range(width):
-            part = sparse.coo_array(left[:, d:].multiply(right[:, : self.size - d]))
-            parts.append((part.data, part.col * width + d, part.row))
-        data, rows, columns = (np.concatenate(each) for each in zip(*parts, strict=True))
-        return sparse.csr_array((data, (rows, columns)), shape=(self.size * width, left.shape[0]))
+        # Pair each entry i of `left` with every entry j in the same row of `right`.
+        rows = np.repeat(np.arange(left.shape[0]), np.diff(left.indptr))
+        partners = np.diff(right.indptr)[rows]
+        i = np.repeat(np.arange(len(rows)), partners)
+        j = np.arange(len(i)) - (np.cumsum(partners) - partners - right.indptr[rows])[i]
+        lower = left.indices[i] >= right.indices[j]
+        i, j = i[lower], j[lower]
+        places = right.indices[j] * width + (left.indices[i] - right.indices[j])
+        shape = (self.size * width, left.shape[0])
+        return sparse.csr_array((left.data[i] * right.data[j], (places, rows[i])), shape=shape)
 
 
 def _design(times: np.ndarray, knots: np.ndarray, degree: int) -> sparse.csr_array:

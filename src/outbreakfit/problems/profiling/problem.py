@@ -16,10 +16,10 @@ from outbreakfit.inference.display import Summary
 from outbreakfit.inference.fit import Fit
 from outbreakfit.inference.problem import Problem
 from outbreakfit.inference.repeat import check_count
+from outbreakfit.models.compiled import Compiled
 from outbreakfit.models.frozen import FrozenDict
 from outbreakfit.models.model import Model, Value
 from outbreakfit.models.parameters import Specification
-from outbreakfit.models.symbols import Compiled
 from outbreakfit.observation.noise import Normal
 from outbreakfit.observation.observed import Incidence, Observed
 from outbreakfit.observation.table import checked_frame, clock_for
@@ -33,11 +33,13 @@ from outbreakfit.problems.profiling.sweep import Sweep, sweep
 from outbreakfit.problems.profiling.weights import Weights
 from outbreakfit.problems.scoring import bad_setting
 from outbreakfit.problems.trajectory import starting_time
-from outbreakfit.solvers.banded import Bordered, substitute
+from outbreakfit.solvers.banded import substitute
 from outbreakfit.solvers.objective import Box, Local, Objective
 
 MOST_CELLS = 30_000_000  # in the largest array, which keeps a fit within about 2 GB
 MOST_BASIS = 20_000
+# Once a step changes the log-likelihood by less than this, the true Hessian is worth its cost.
+_CLOSING_IN = 10
 
 
 class GeneralisedProfiling(Problem):
@@ -171,11 +173,13 @@ class GeneralisedProfiling(Problem):
         if any(isinstance(o, Incidence) for o in self.observe.values()):
             longest = np.diff(self._times, prepend=basis.start).max() / (basis.end - basis.start)
             self._checked_size(ORDER + int(longest * basis.size))
-        self._basis, self._penalty = basis, Penalty(self.model, p, basis, self.grid)
         self._readings = [
             Reading(series, states.index(series.observed.state), self._times, basis)
             for series in self._series
         ]
+        reach = max(reading.width for reading in self._readings)
+        width = max(ORDER * len(states), (reach - 1) * len(states) + 1)  # of the Hessian's band
+        self._basis, self._penalty = basis, Penalty(self.model, p, basis, self.grid, width)
         self._known = np.array([states.index(name) for name in self.initial], dtype=int)
         self._known_at = Compiled.of([p.theta], [p.with_slopes(known)])
         self._shift = np.zeros((self.grid, len(states)))
@@ -254,28 +258,29 @@ class GeneralisedProfiling(Problem):
         theta, coefficients, settings = self._theta(z), self._coefficients(z), self._settings(z)
         if trouble := self.model._initial_trouble(coefficients[0]):
             return Local.failure(z, f"The model cannot start: {trouble}.")
-        value, total = self._penalty.expand(coefficients, theta, self._model_weights, self._shift)
-        reach = max(reading.width for reading in self._readings) - 1
-        if (extra := reach * coefficients.shape[1] + 1 - total.band.shape[2]) > 0:
-            total = total._replace(band=np.pad(total.band, [(0, 0), (0, 0), (0, extra)]))
+        splines = coefficients, theta, self._model_weights, self._shift
+        value, gradient, curvature = self._penalty.expand(*splines)
         for j, (series, reading) in enumerate(zip(self._series, self._readings, strict=True)):
             if not settings[0, j, 1] > 0:
                 return Local.failure(z, bad_setting(series, settings[0, j, 1]))
             weight = self.weights.data[series.name]
-            value += reading.add(series, coefficients, settings[:, j], weight, total)
-        prior, by_theta, diagonal = self._parameters.prior_terms(theta, self._prior_means)
-
-        curvature = Bordered(
-            total.band.reshape(coefficients.size, -1),
-            total.border.reshape(coefficients.size, -1),
-            total.corner + np.diag(diagonal),
+            value += reading.add(series, coefficients, settings[:, j], weight, gradient, curvature)
+        value += self._constant + self._parameters.add_priors(
+            theta, self._prior_means, self._theta(gradient), curvature.corner
         )
-        gradient = np.append(total.by_coefficients, total.by_theta + by_theta)
-        if len(self._known):
-            curvature = substitute(curvature, gradient, self._known, self._known_at(theta)[0][1:])
         if not np.isfinite(value + curvature.diagonal.sum()):
             return Local.failure(z, "The model or the likelihood is not finite on these splines.")
-        return Local(z, value + prior + self._constant, gradient, curvature)
+
+        hessian = None
+        if near is not None and abs(value - near.value) < _CLOSING_IN:
+            hessian = curvature + self._penalty.bend(*splines)
+        if len(self._known):
+            slopes = self._known_at(theta)[0][1:]
+            gradient[coefficients.size :] += slopes @ gradient[self._known]
+            gradient[self._known] = 0
+            curvature = substitute(curvature, self._known, slopes)
+            hessian = hessian and substitute(hessian, self._known, slopes)
+        return Local(z, value, gradient, curvature, hessian=hessian)
 
     def _check_inside(self, times: np.ndarray) -> None:
         start, end = self._basis.start, self._basis.end

@@ -9,8 +9,8 @@ from outbreakfit.observation.noise import Terms
 from outbreakfit.observation.observed import Incidence
 from outbreakfit.observation.table import Series
 from outbreakfit.problems.profiling.basis import Basis
-from outbreakfit.problems.profiling.penalty import Quadratic
 from outbreakfit.problems.scoring import add_setting
+from outbreakfit.solvers.banded import Bordered
 
 _SOFTNESS = 1e-3  # a mean count is about this much where the spline says zero
 
@@ -24,8 +24,10 @@ class Reading:
         if isinstance(series.observed, Incidence):
             self.design = self.design - basis.values(np.append(basis.start, times)[series.rows])
         self.design.eliminate_zeros()
-        rows = np.split(self.design.indices, self.design.indptr[1:-1])
-        self.width = max((int(np.ptp(row)) + 1 for row in rows if len(row)), default=1)
+        self.design.sort_indices()
+        # How many neighbouring coefficients one observation can tie together.
+        columns, ends = self.design.indices, np.unique(self.design.indptr)
+        self.width = 1 + int((columns[ends[1:] - 1] - columns[ends[:-1]]).max(initial=0))
         self._gather = sparse.csr_array(self.design.T)
         self._pairs = basis.products(self.design, self.design, self.width)
 
@@ -35,9 +37,10 @@ class Reading:
         coefficients: np.ndarray,
         settings: np.ndarray,
         weight: float,
-        total: Quadratic,
+        gradient: np.ndarray,
+        curvature: Bordered,
     ) -> float:
-        """Add this series' derivatives to `total`, and return its negative log-likelihood.
+        """Return this series' negative log-likelihood, and add its derivatives to those given.
 
         `settings` holds the scale and the noise's setting, then their slopes in θ.
         """
@@ -61,18 +64,19 @@ class Reading:
                 cross_information=slope * terms.cross_information,
             )
 
-        total.by_coefficients[:, k] += scale * (self._gather @ terms.by_mean)
+        own, by_theta = slice(k, size * n, n), gradient[size * n :]
+        gradient[own] += scale * (self._gather @ terms.by_mean)
         pairs = self._pairs @ (scale**2 * terms.mean_information)
-        total.band[:, k, : self.width * n : n] += pairs.reshape(size, -1)
-        if settings[1:].any():
+        curvature.band[own, : self.width * n : n] += pairs.reshape(size, -1)
+        if np.count_nonzero(settings[1:]):
             slopes = np.outer(signal, settings[1:, 0])
             weighted = slopes * terms.mean_information[:, None]
-            total.by_theta[:] += terms.by_mean @ slopes
-            total.corner[:] += slopes.T @ weighted
+            by_theta += terms.by_mean @ slopes
+            curvature.corner[:] += slopes.T @ weighted
             cross = np.outer(np.ones(len(signal)) * terms.cross_information, setting_slopes)
-            total.border[:, k] += scale * (self._gather @ (weighted + cross))
+            curvature.border[own] += scale * (self._gather @ (weighted + cross))
             if setting_slopes.any():
-                add_setting(terms, slopes, setting_slopes, total.by_theta, total.corner)
+                add_setting(terms, slopes, setting_slopes, by_theta, curvature.corner)
         return float(terms.value.sum())
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import warnings
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -10,7 +11,7 @@ import numpy as np
 
 from outbreakfit.inference.fit import Fit
 from outbreakfit.inference.repeat import check_count
-from outbreakfit.inference.search import _best
+from outbreakfit.inference.search import best_run
 from outbreakfit.problems.profiling.coarseness import coarseness_warning, fine_enough
 from outbreakfit.problems.profiling.fit import SplineFit
 from outbreakfit.problems.profiling.start import candidates, carried_over
@@ -40,7 +41,7 @@ def fit_in_rounds(
         runs.append(_solve(problem, carried_over(problem, start), limit))
     else:
         rescues = _RESCUES if starts is None and max_iterations is None else 0
-        for z in candidates(problem, starts or 1 + rescues, seed):
+        for z in itertools.islice(candidates(problem, seed), starts or 1 + rescues):
             stages = _eased(problem, z, min(limit, 200))
             pliant = [stage.local.z for stage in stages[:1]]
             if pliant and not runs and (basis := fine_enough(problem, pliant[0])) > problem.basis:
@@ -49,9 +50,9 @@ def fit_in_rounds(
                 )
             run = _solve(problem, stages[-1].local.z if stages else z, limit)
             runs.append(run._replace(evaluations=sum(s.evaluations for s in (*stages, run))))
-            if starts is None and (_best(runs).converged or _collapsed(problem, run)):
+            if starts is None and (best_run(runs).converged or _collapsed(problem, run)):
                 break
-    if (best := _best(runs)).local.trouble:
+    if (best := best_run(runs)).local.trouble:
         raise ValueError(f"The fit cannot start from these parameters. {best.local.trouble}")
     fit = _reweight(SplineFit(problem, best, tuple(runs)), plan, limit)
     if not _collapsed(problem, fit._minimum) and (message := coarseness_warning(fit, pliant)):

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from outbreakfit.inference.fit import Fit
-from outbreakfit.inference.search import _random_starts
-from outbreakfit.models.integrator import Integrator
-from outbreakfit.models.symbols import Compiled
+from outbreakfit.inference.search import random_starts
+from outbreakfit.models.compiled import Compiled
+from outbreakfit.models.integrator import Integrator, split
 from outbreakfit.observation.observed import Incidence
 from outbreakfit.problems.profiling.basis import least_squares
 
@@ -43,17 +44,15 @@ class Solutions:
         self._rates = Compiled.of([p.theta], [p.vector(list(model.parameters))])
         self._integrator = Integrator.of(model, np.zeros((0, len(model.parameters)), dtype=bool))
 
-    def __call__(
-        self, start: np.ndarray, theta: np.ndarray, times: np.ndarray, rough: bool = False
-    ) -> np.ndarray:
+    def __call__(self, start: np.ndarray, theta: np.ndarray, times: np.ndarray) -> np.ndarray:
         stops, order = np.unique(np.append(self.problem._t0, times), return_inverse=True)
         with np.errstate(all="ignore"):
-            arguments = start[None], self._rates(theta)[0], stops
-            if rough:
-                return self._integrator.sketch(*arguments)[order[1:]]
-            return self._integrator.solve(*arguments, None, self.problem._clock).levels[
-                order[1:], 0
-            ]
+            arguments = start[None], self._rates(theta)[0], stops, None, self.problem._clock
+            return self._integrator.solve(*arguments).levels[order[1:], 0]
+
+    def sketch(self, start: np.ndarray, theta: np.ndarray, stops: np.ndarray) -> np.ndarray:
+        """The states after one unchecked step between stops: good enough to choose a start."""
+        return self._integrator.sketch(start[None], self._rates(theta)[0], stops)
 
 
 def as_unknowns(problem: GeneralisedProfiling, states: np.ndarray, theta: np.ndarray) -> np.ndarray:
@@ -62,23 +61,29 @@ def as_unknowns(problem: GeneralisedProfiling, states: np.ndarray, theta: np.nda
     return np.clip(z, problem._box.lower, problem._box.upper)
 
 
-def candidates(problem: GeneralisedProfiling, count: int, seed: int) -> list[np.ndarray]:
-    """The best of many solutions, from guessed initial states and parameters near their starts."""
-    p, rng, solve = problem._parameters, np.random.default_rng(seed), Solutions(problem)
-    thetas = _random_starts(p, _CANDIDATES, 3, seed)
+def candidates(problem: GeneralisedProfiling, seed: int) -> Iterator[np.ndarray]:
+    """Many solutions, from guessed initial states and parameters near their starts, best first."""
+    p, rng, solutions = problem._parameters, np.random.default_rng(seed), Solutions(problem)
+    thetas = random_starts(p, _CANDIDATES, 3, seed)
     thetas[::2] = p.start
     grid, sizes, scales = problem._penalty.times, state_sizes(problem), _scales(problem)
-    times, rows, tried = np.append(problem._times, grid), len(problem._times), []
-    for theta in thetas:
-        start = _guess(problem, sizes, scales, theta, rng)
-        path = solve(start, theta, times, rough=True)
+    starts = [_guess(problem, sizes, scales, theta, rng) for theta in thetas]
+
+    # To rank them, go only as far as the data do, in steps no longer than two of the grid's.
+    rows = np.append(problem._t0, problem._times)
+    stops = np.unique(rows)
+    stops = split(stops, np.ceil(np.diff(stops) / (2 * (grid[1] - grid[0]))))
+    seen = stops.searchsorted(rows)
+    paths = [solutions.sketch(*each, stops)[seen] for each in zip(starts, thetas, strict=True)]
+    with np.errstate(all="ignore"):
+        mismatches = _mismatches(problem, scales, np.array(paths))
+    for i in np.argsort(mismatches, kind="stable")[: np.isfinite(mismatches).sum()]:
+        path = solutions.sketch(starts[i], thetas[i], grid)
         if np.abs(path).max() < 1e100:
-            tried.append((_mismatch(problem, scales, start, path[:rows]), path[rows:], theta))
-    tried.sort(key=lambda each: each[0])
+            yield as_unknowns(problem, path, thetas[i])
     # Should every solution blow up, level splines are still somewhere to start.
     level = np.tile(_guess(problem, sizes, scales, p.start, rng), (len(grid), 1))
-    chosen = [*tried, (np.inf, level, p.start)][:count]
-    return [as_unknowns(problem, path, theta) for _, path, theta in chosen]
+    yield as_unknowns(problem, level, p.start)
 
 
 def _guess(
@@ -102,11 +107,11 @@ def _guess(
         # A parameter far larger than the data is likely to be the population.
         large = [v for v in problem._parameters.values(theta).values() if v > sizes.max()]
         pool = (
-            rng.choice(large)
+            large[rng.integers(len(large))]
             if large and rng.random() < 0.5
             else sizes.max() * 10 ** rng.uniform(0, 1.3)
         )
-        start[rng.choice(np.flatnonzero(unseen))] = pool
+        start[np.flatnonzero(unseen)[rng.integers(np.count_nonzero(unseen))]] = pool
     if problem.model.nonnegative:
         start = np.maximum(start, 1e-4 * sizes * (start <= 0))
     else:
@@ -116,17 +121,18 @@ def _guess(
     return start
 
 
-def _mismatch(
-    problem: GeneralisedProfiling, scales: np.ndarray, start: np.ndarray, path: np.ndarray
-) -> float:
-    """Squared error in the logarithm, roughly, so that every series and every phase counts."""
-    total, rises = 0.0, np.diff(path, axis=0, prepend=start[None])
+def _mismatches(problem: GeneralisedProfiling, scales: np.ndarray, paths: np.ndarray) -> np.ndarray:
+    """Squared error in the logarithm, roughly, so that every series and every phase counts.
+
+    `paths` is indexed by (candidate, the start and then each row, state).
+    """
+    total, rises = np.zeros(len(paths)), np.diff(paths, axis=1)
     for series, reading, scale in zip(problem._series, problem._readings, scales, strict=True):
-        signal = (rises if isinstance(series.observed, Incidence) else path)[
-            series.rows, reading.state
-        ]
+        states = rises if isinstance(series.observed, Incidence) else paths[:, 1:]
+        signal = states[:, series.rows, reading.state]
         unit = 0.1 * np.abs(series.y).max(initial=0) or 1.0
-        total += np.sum((np.arcsinh(scale * signal / unit) - np.arcsinh(series.y / unit)) ** 2)
+        errors = np.arcsinh(scale * signal / unit) - np.arcsinh(series.y / unit)
+        total += np.sum(errors**2, axis=1)
     return total
 
 

@@ -1,0 +1,54 @@
+"""SciPy's LSODA, for states and sensitivities that explicit steps cannot follow."""
+
+from __future__ import annotations
+
+import warnings
+
+import casadi as ca
+import numpy as np
+
+from outbreakfit.data.clock import Clock
+from outbreakfit.models.compiled import Workspace
+from outbreakfit.models.model import IntegrationError, Model, negligible
+
+
+def solve_stiff(
+    model: Model,
+    function: ca.Function,
+    start: np.ndarray,
+    p: np.ndarray,
+    times: np.ndarray,
+    clock: Clock,
+) -> np.ndarray:
+    """Integrate x' = function(t, x, p). Row 0 of `start` is the states; the rest, their slopes."""
+    from scipy.integrate import ODEintWarning, odeint
+
+    slope = Workspace(function)
+    t, x, constants, rate = (array[0] for array in (*slope.inputs, *slope.outputs))
+    constants[:] = p.ravel()
+
+    def derivative(state: np.ndarray, time: float) -> np.ndarray:
+        t[0], x[:] = time, state
+        slope.run()
+        if not rate @ rate < 1e300:
+            raise IntegrationError(model._blow_up(clock.label(time), rate[: start.shape[1]]))
+        return rate
+
+    # Only the states choose the steps: sensitivities have units of their own.
+    tolerance = np.full(start.shape, 1e100)
+    tolerance[0] = 1e-10 * negligible(start[0])
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("error", ODEintWarning)
+        try:
+            path = odeint(
+                derivative,
+                start.ravel(),
+                times,
+                rtol=1e-10,
+                atol=tolerance.ravel(),
+                mxstep=5000,
+            )
+        except ODEintWarning:
+            size = rate[: start.shape[1]]
+            raise IntegrationError(model._blow_up(clock.label(t[0]), size)) from None
+    return path.reshape(-1, *start.shape)
