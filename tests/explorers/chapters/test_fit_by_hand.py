@@ -1,19 +1,11 @@
 import numpy as np
 import pytest
-from frames import numbers
-from scipy.integrate import solve_ivp
+from frames import numbers, solve_sir
 
 import outbreakfit as of
 from outbreakfit.explorers import fit_by_hand
 
 COUNTS = of.data.load("niamey")["district_2"].to_numpy()
-
-
-def solve(beta, gamma, start, times):
-    def slopes(t, x):
-        return [-beta * x[0] * x[1], beta * x[0] * x[1] - gamma * x[1]]
-
-    return solve_ivp(slopes, times[[0, -1]], start, "LSODA", times, rtol=1e-10, atol=1e-10).y
 
 
 @pytest.fixture(scope="module")
@@ -23,7 +15,7 @@ def by_hand():
 
 @pytest.mark.parametrize(("beta", "S0"), [(0.0085, 6400), (0.006, 4400), (0.012, 8400)])
 def test_the_sum_of_squares_is_that_of_a_plain_solution(by_hand, beta, S0):
-    curve = solve(beta, 365 / 13, [S0, 0.3], np.arange(1, 17) * 14 / 365)[1]
+    curve = solve_sir(beta, 365 / 13, [S0, 0.3], np.arange(1, 17) * 14 / 365)[1]
     expected = np.sum((COUNTS - curve) ** 2)
     sse, ratio, Re = numbers(by_hand.frame(beta=beta, S0=S0))
     assert sse == pytest.approx(expected, rel=1e-4)

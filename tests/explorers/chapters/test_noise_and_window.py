@@ -1,21 +1,13 @@
 import numpy as np
 import pytest
-from frames import numbers
+from frames import numbers, solve_sir
 from scipy import stats
-from scipy.integrate import solve_ivp
 from scipy.optimize import minimize
 
 import outbreakfit as of
 from outbreakfit.explorers import noise_and_window
 
 COUNTS = of.data.load("niamey")["district_2"].to_numpy()
-
-
-def solve(beta, gamma, start, times):
-    def slopes(t, x):
-        return [-beta * x[0] * x[1], beta * x[0] * x[1] - gamma * x[1]]
-
-    return solve_ivp(slopes, times[[0, -1]], start, "LSODA", times, rtol=1e-10, atol=1e-10).y
 
 
 @pytest.fixture(scope="module")
@@ -27,7 +19,7 @@ def windows():
 def test_a_poisson_window_agrees_with_a_plain_search(windows, last):
     def means(logs):
         Re, S0, I0 = np.exp(logs)
-        return -np.diff(solve(Re / 13 / S0, 1 / 13, [S0, I0], 14.0 * np.arange(17))[0])
+        return -np.diff(solve_sir(Re / 13 / S0, 1 / 13, [S0, I0], 14.0 * np.arange(17))[0])
 
     best = minimize(
         lambda logs: -stats.poisson.logpmf(COUNTS, means(logs))[:last].sum(),

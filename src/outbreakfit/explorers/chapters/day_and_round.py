@@ -45,7 +45,8 @@ def day_and_round() -> Explorer:
         curves, totals = figure.subplots(1, 2, width_ratios=[3, 2])
         calendar(curves, "cases", 10_000)
         key(figure, curves)
-        totals.set(xlabel="Round", ylabel="Total cases", xticks=rounds, xlim=(0.5, 5.5))
+        totals.set(xlabel="Round", ylabel="Total cases (thousands)", xticks=rounds, xlim=(0.5, 5.5))
+        totals.yaxis.set_major_formatter(lambda total, _: f"{total / 1000:g}")
         totals.axhline(truth, color=plots.INK, linestyle=":")
         return curves, totals
 

@@ -34,7 +34,7 @@ def retardation_and_noise() -> Explorer:
     # The chapter's model stores 1,000 times, as a solver would. The same fit needs only the last.
     model = ForwardModel(_deposit, states=["s"], parameters=["D", "v", "R"])
     stored = advection_diffusion()
-    outer = {name: replace(free, inner=False) for name, free in stored.parameters.items()}
+    outer = {name: replace(free, inner=False) for name, free in stored._parameters.free.items()}
     problem = stored.replace(model=model, parameters=outer)
     # The same standard normal errors at every setting: those of the chapter's data set.
     errors = (problem.data - problem.predict(**SOLUTE)) / SOLUTE["sd"]

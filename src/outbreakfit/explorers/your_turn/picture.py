@@ -101,7 +101,7 @@ def draw_column(figure: Figure, series: pd.Series) -> None:
     """The numbers as they were read, to help the reader say what they are."""
     # Fixed margins, since working them out takes longer than drawing.
     figure.set_layout_engine("none")
-    ax = figure.add_axes((0.12, 0.2, 0.82, 0.72))
+    ax = figure.add_axes((0.14, 0.2, 0.8, 0.72))
     ax.plot(series.index, series.to_numpy(), **plots.FITTED)
     ax.set_ylabel(heading(series.name))
     _time_axis(ax, series.index, fewest=3, year=True)
