@@ -102,6 +102,6 @@ def test_a_true_hessian_ends_the_search_sooner():
 
 
 def test_a_hessian_that_is_not_positive_is_passed_over():
-    assert far_from_fitting(lambda squares, r: -100 * squares).local.z == pytest.approx(
-        [0], abs=1e-3
-    )
+    misled = far_from_fitting(lambda squares, r: -100 * squares)
+    assert misled.converged
+    assert misled.local.value == pytest.approx(1, abs=1e-4)  # the minimum, at z = 0

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from outbreakfit.inference.checks import check_count
 from outbreakfit.inference.display import Shown, Summary
 from outbreakfit.inference.interval import End, Interval, between, cutoff
 from outbreakfit.inference.quantity import Quantity
-from outbreakfit.inference.repeat import Task, check_count, repeat
+from outbreakfit.inference.repeat import Task, repeat
 from outbreakfit.models.symbols import unknown_name
 from outbreakfit.solvers.minimise import minimise
 

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv
 
+from outbreakfit.inference.checks import check_count, checked_theta
 from outbreakfit.inference.display import Shown, Summary
 from outbreakfit.inference.fit import Fit
 from outbreakfit.inference.interval import cutoff
-from outbreakfit.inference.point import checked_theta
 from outbreakfit.inference.problem import Problem
 from outbreakfit.inference.quantity import Quantity
-from outbreakfit.inference.repeat import Task, check_count, repeat
+from outbreakfit.inference.repeat import Task, repeat
 from outbreakfit.inference.trial import METHODS, Method, Target, Trial, Verdict, quietly
 from outbreakfit.models.symbols import UnknownName, unknown_name
 

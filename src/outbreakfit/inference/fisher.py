@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from outbreakfit.inference.checks import checked_theta
 from outbreakfit.inference.display import Shown, Summary
 from outbreakfit.inference.fit import Fit
-from outbreakfit.inference.point import checked_theta
 from outbreakfit.inference.problem import Problem
 from outbreakfit.models.frozen import FrozenDict
 from outbreakfit.solvers.objective import Local

@@ -155,7 +155,7 @@ class Fit(Shown):
 
         It is infinite for a value that the bounds rule out, and NaN if the solver gave up.
         """
-        return deviance_at(self, quantity, value)
+        return deviance_at(self, [quantity], [value])
 
     def joint_profile(
         self, first: Quantity, second: Quantity, *, x: Any = None, y: Any = None

@@ -12,12 +12,11 @@ import numpy as np
 import pandas as pd
 
 from outbreakfit.data.clock import Clock
+from outbreakfit.inference.checks import check_count, checked_theta
 from outbreakfit.inference.display import Shown, Summary
 from outbreakfit.inference.fit import Fit
-from outbreakfit.inference.point import checked_theta
 from outbreakfit.inference.problem import Problem
 from outbreakfit.inference.quantity import Quantity
-from outbreakfit.inference.repeat import check_count
 from outbreakfit.inference.sensitivity import Experiment, Spectrum
 from outbreakfit.models.frozen import FrozenDict
 from outbreakfit.models.model import IntegrationError, Model, Value

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -188,13 +188,15 @@ def spanning(interval: Interval, each_side: int) -> np.ndarray:
     return np.unique(np.concatenate(sides))
 
 
-def deviance_at(fit: Fit, quantity: Quantity, value: float) -> float:
-    traced = fit.problem._trace(quantity)
-    if not np.isfinite(value):
-        raise ValueError(f"The value to test must be finite, not {value}.")
+def deviance_at(fit: Fit, quantities: Sequence[Quantity], values: Sequence[float]) -> float:
+    """The deviance with each quantity held at its value."""
+    traced = [fit.problem._trace(quantity) for quantity in quantities]
+    for value in values:
+        if not np.isfinite(value):
+            raise ValueError(f"The value to test must be finite, not {value}.")
 
     def measure(fit: Fit) -> float:
-        ridge = Ridge(fit, traced)
-        return ridge.deviance_or_reason(ridge.seek(ridge.top(), np.array([float(value)])))
+        ridge = Ridge(fit, *traced)
+        return ridge.deviance_or_reason(ridge.seek(ridge.top(), np.array(values, dtype=float)))
 
     return from_the_best(fit, measure)

@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-import numbers
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 
+from outbreakfit.inference.checks import check_count
+
 Outcome = TypeVar("Outcome")
 Task = Callable[[np.random.Generator], Outcome]
-
-
-def check_count(value: Any, name: str, least: int = 1) -> None:
-    if not isinstance(value, numbers.Integral) or int(value) < least:
-        raise ValueError(f"`{name}` must be a whole number, {least} or more, not {value!r}.")
 
 
 def repeat(

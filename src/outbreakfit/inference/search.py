@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from outbreakfit.inference.checks import check_search
 from outbreakfit.inference.fit import Fit
-from outbreakfit.inference.repeat import check_count
 from outbreakfit.inference.tally import counting
 from outbreakfit.models.parameters import Parameters
 from outbreakfit.solvers.minimise import Minimum, minimise
@@ -24,9 +24,7 @@ _TIE = 5e-4  # log-likelihoods this close belong to one optimum
 
 def search(problem: Problem, starts: int | None, seed: int, max_iterations: int | None) -> Fit:
     limit = 500 if max_iterations is None else max_iterations
-    check_count(limit, "max_iterations", least=0)
-    check_count(1 if starts is None else starts, "starts")
-    check_count(seed, "seed", least=0)
+    check_search(starts, seed, limit)
 
     objective = problem._objective()
 

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from outbreakfit.inference.interval import cutoff
+from outbreakfit.inference.profile import deviance_at
 from outbreakfit.inference.quantity import Quantity
-from outbreakfit.inference.ridge import Ridge, from_the_best
 
 if TYPE_CHECKING:
     from outbreakfit.inference.fit import Fit
@@ -51,22 +51,6 @@ class Verdict(NamedTuple):
     lower: float = np.nan
     upper: float = np.nan
     trouble: str = ""
-
-
-def deviances(fit: Fit, quantities: Sequence[Quantity], path: Any) -> list[float]:
-    """The profile's deviance at each row of `path`, walking from one to the next."""
-    traced = [fit.problem._trace(quantity) for quantity in quantities]
-
-    def walk(fit: Fit) -> list[float]:
-        ridge, found = Ridge(fit, *traced), []
-        start = ridge.top()
-        for values in np.reshape(path, (-1, len(traced))):
-            point = ridge.seek(start, values)
-            found.append(ridge.deviance_or_reason(point))
-            start = point if point and point.converged else start
-        return found
-
-    return from_the_best(fit, walk)
 
 
 @contextlib.contextmanager
@@ -111,7 +95,7 @@ class Trial(NamedTuple):
         try:
             if method == "profile" and (joint or not self.ends):
                 # The region holds the truth if the test of the truth passes: no ends are needed.
-                [deviance] = deviances(fit, target.quantities, target.truth)
+                deviance = deviance_at(fit, target.quantities, target.truth)
                 if np.isnan(deviance):
                     return Verdict(estimate=estimate, trouble="The profile's solver gave up.")
                 inside = deviance <= cutoff(self.level, len(target.quantities))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from outbreakfit.data.clock import Clock, Time, is_date
+from outbreakfit.data.clock import Time
 from outbreakfit.inference.problem import Problem
 from outbreakfit.inference.quantity import Traced
 from outbreakfit.models.forward import ForwardModel
@@ -20,6 +20,7 @@ from outbreakfit.observation.observed import Incidence, Observed
 from outbreakfit.observation.table import checked_frame, clock_for
 from outbreakfit.problems.scoring import score
 from outbreakfit.problems.solving import Differences, Sensitivities, Solver, Stored, inner_mask
+from outbreakfit.problems.span import starting_time
 from outbreakfit.problems.structured import Nested, closed_forms
 from outbreakfit.problems.windows import growing_windows, misses_the_data
 from outbreakfit.solvers.objective import Local, Objective
@@ -209,16 +210,3 @@ class TrajectoryMatching(Problem):
     def simulate(self, *, seed: int | np.random.Generator, **values: float) -> pd.DataFrame:
         """Data simulated at given values of the free parameters, with the same empty cells."""
         return self._simulator(self._theta_from(values))(np.random.default_rng(seed)).data
-
-
-def starting_time(t0: Time | None, times: np.ndarray, clock: Clock) -> float:
-    if t0 is None and len(times) > 1 and times[0] > 20 * (times[-1] - times[0]):
-        raise ValueError(
-            f"The data start at {times[0]:g}, long after the default t0 of 0. "
-            "Give t0, the time at which `initial` holds."
-        )
-    if t0 is not None and clock.origin is not None and not is_date(t0):
-        raise ValueError(f"The data are dated, so t0 must be a date too, not {t0!r}.")
-    start = 0.0 if t0 is None else clock.time(t0)
-    check_not_before(times, start, clock)
-    return start

@@ -10,7 +10,8 @@ from typing import Any
 
 from outbreakfit.cases.studies._study import Record, Study, tabulate
 from outbreakfit.cases.studies._tables import FORMAT, table_text
-from outbreakfit.inference.repeat import check_count, progress_bar
+from outbreakfit.inference.checks import check_count
+from outbreakfit.inference.repeat import progress_bar
 
 _ELSEWHERE = "Give another folder with --output, or move this one away."
 

@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 from outbreakfit.cases.studies._tables import KEPT, read_table
+from outbreakfit.inference.checks import check_count
 from outbreakfit.inference.display import Shown, Summary
-from outbreakfit.inference.repeat import Task, check_count, progress_bar, stream
+from outbreakfit.inference.repeat import Task, progress_bar, stream
 from outbreakfit.models.symbols import unknown_name
 
 Row = Mapping[str, Any]

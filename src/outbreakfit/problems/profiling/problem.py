@@ -11,28 +11,28 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from outbreakfit.data.clock import Time, is_date
+from outbreakfit.data.clock import Time
+from outbreakfit.inference.checks import check_count
 from outbreakfit.inference.display import Summary
 from outbreakfit.inference.fit import Fit
 from outbreakfit.inference.problem import Problem
-from outbreakfit.inference.repeat import check_count
 from outbreakfit.models.compiled import Compiled
 from outbreakfit.models.frozen import FrozenDict
 from outbreakfit.models.model import Model, Value
 from outbreakfit.models.parameters import Specification
-from outbreakfit.observation.noise import Normal
 from outbreakfit.observation.observed import Incidence, Observed
-from outbreakfit.observation.table import checked_frame, clock_for
+from outbreakfit.observation.table import checked_frame
 from outbreakfit.problems.profiling.basis import ORDER, Basis
 from outbreakfit.problems.profiling.fit import SplineFit
 from outbreakfit.problems.profiling.penalty import Penalty
 from outbreakfit.problems.profiling.readings import Reading
+from outbreakfit.problems.profiling.resampling import perturbing
 from outbreakfit.problems.profiling.rounds import fit_in_rounds
 from outbreakfit.problems.profiling.start import state_sizes
 from outbreakfit.problems.profiling.sweep import Sweep, sweep
 from outbreakfit.problems.profiling.weights import Weights
 from outbreakfit.problems.scoring import bad_setting
-from outbreakfit.problems.trajectory import starting_time
+from outbreakfit.problems.span import checked_span
 from outbreakfit.solvers.banded import substitute
 from outbreakfit.solvers.objective import Box, Local, Objective
 
@@ -106,27 +106,8 @@ class GeneralisedProfiling(Problem):
         if not isinstance(model, Model):
             raise ValueError("Generalised profiling needs differential equations: give a Model.")
         frame = checked_frame(data, observe)
-        if span is not None and not (isinstance(span, tuple | list) and len(span) == 2):
-            raise ValueError(f"`span` must be a pair, (first time, last time), not {span!r}.")
-        clock = clock_for(frame, span[0] if span is not None and is_date(span[0]) else t0)
-        times = clock.times(frame.index)
-        if span is not None:
-            start, end = clock.time(span[0]), clock.time(span[1])
-        elif (
-            t0 is None
-            and not initial
-            and not any(isinstance(o, Incidence) for o in observe.values())
-        ):
-            start, end = times[0], times[-1]
-        else:
-            start, end = starting_time(t0, times, clock), times[-1]
-        if not start <= times[0] <= times[-1] <= end or start == end:
-            raise ValueError(
-                f"The span ({clock.label(start)} to {clock.label(end)}) must have some length and "
-                f"hold the data ({clock.label(times[0])} to {clock.label(times[-1])})."
-            )
-        if t0 is not None and clock.time(t0) != start:
-            raise ValueError("`t0` and the start of `span` disagree. Give only one of them.")
+        starts_before = bool(initial) or any(isinstance(o, Incidence) for o in observe.values())
+        clock, start, end = checked_span(frame, span, t0, starts_before)
         model._check_parameters(parameters)
         model._check_states(initial or {}, None)
         named = {**model.quantities, **(quantities or {})}
@@ -317,32 +298,7 @@ class GeneralisedProfiling(Problem):
         return self._penalty.residuals(self._coefficients(z), self._theta(z))
 
     def _resampler(self, z: np.ndarray) -> Callable[[np.random.Generator], Objective]:
-        """Randomised maximum likelihood: add a standard normal to every weighted residual.
-
-        That needs normal noise of known size. Otherwise the draws are centred on the fit and not
-        on the data, which for a linear model gives the same estimates.
-        """
-        simulate, p = self._simulator(z), self._parameters
-        plain = all(isinstance(o.noise, Normal) for o in self.observe.values())
-        plain = plain and not self._settings(z)[1:, :, 1].any()
-        means = self._means(z, self._times)
-        centre = 0 if plain else -self._model_weights * self._model_residuals(z)
-
-        def draw(rng: np.random.Generator) -> Objective:
-            twin = copy.copy(self)
-            twin._series = [
-                new._replace(y=new.y + old.y - means[old.rows, j]) if plain else new
-                for j, (old, new) in enumerate(
-                    zip(self._series, simulate(rng)._series, strict=True)
-                )
-            ]
-            twin._shift = centre + rng.standard_normal(self._shift.shape)
-            twin._prior_means = self._jittered_priors(
-                p.prior_means if plain else self._theta(z), rng
-            )
-            return twin._evaluate
-
-        return draw
+        return perturbing(self, z)
 
     def _noise_settings(self, z: np.ndarray) -> np.ndarray:
         weights = [

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from outbreakfit.inference.checks import check_search
 from outbreakfit.inference.fit import Fit
-from outbreakfit.inference.repeat import check_count
 from outbreakfit.inference.search import best_run
 from outbreakfit.problems.profiling.coarseness import coarseness_warning, fine_enough
 from outbreakfit.problems.profiling.fit import SplineFit
@@ -21,6 +21,7 @@ from outbreakfit.solvers.minimise import Minimum, minimise
 if TYPE_CHECKING:
     from outbreakfit.problems.profiling.problem import GeneralisedProfiling
 
+MOST_ITERATIONS = 1000
 _RESCUES = 3
 
 
@@ -31,10 +32,8 @@ def fit_in_rounds(
     max_iterations: int | None,
     start: Fit | None,
 ) -> SplineFit:
-    limit, plan = 1000 if max_iterations is None else max_iterations, problem.weights
-    check_count(limit, "max_iterations", least=0)
-    check_count(1 if starts is None else starts, "starts")
-    check_count(seed, "seed", least=0)
+    limit, plan = MOST_ITERATIONS if max_iterations is None else max_iterations, problem.weights
+    check_search(starts, seed, limit)
     problem = problem._reweighted(problem.lam, plan)
     runs, pliant = [], []
     if start is not None:
@@ -58,6 +57,12 @@ def fit_in_rounds(
     if not _collapsed(problem, fit._minimum) and (message := coarseness_warning(fit, pliant)):
         warnings.warn(message, stacklevel=3)
     return fit
+
+
+def refit(problem: GeneralisedProfiling, z: np.ndarray, limit: int = MOST_ITERATIONS) -> SplineFit:
+    """One search from the unknowns `z`, with the weights as they are."""
+    run = _solve(problem, z, limit)
+    return SplineFit(problem, run, (run,))
 
 
 def _solve(problem: GeneralisedProfiling, z: np.ndarray, limit: int) -> Minimum:
@@ -111,8 +116,8 @@ def _reweight(fit: SplineFit, plan: Weights, limit: int) -> SplineFit:
         if np.abs(new / old - 1).max() <= plan.tolerance:
             return replace(fit, _ending="the weights settled")
         problem = fit.problem._reweighted(fit.problem.lam, weights)
-        run = _solve(problem, fit._local.z, limit)
-        fit = SplineFit(problem, run, (run,), fit.solves, _earlier=(*fit._earlier, fit))
+        later = refit(problem, fit._local.z, limit)
+        fit = replace(later, _other_solves=fit.solves, _earlier=(*fit._earlier, fit))
     return replace(fit, _ending="that was the last one allowed")
 
 

@@ -14,7 +14,7 @@ from outbreakfit.inference.fit import Fit
 from outbreakfit.inference.quantity import Quantity
 from outbreakfit.problems.profiling.coarseness import coarseness_warning
 from outbreakfit.problems.profiling.fit import SplineFit
-from outbreakfit.problems.profiling.rounds import _solve
+from outbreakfit.problems.profiling.rounds import refit
 from outbreakfit.problems.profiling.start import carried_over
 from outbreakfit.problems.profiling.validation import validation_errors
 
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 
 Direction = Literal["best", "forward", "backward"]
 _TIE = 0.01  # log-likelihoods this close are taken for one optimum
-_LIMIT = 1000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -181,11 +180,10 @@ def sweep(problem: GeneralisedProfiling, lams: Any, start: Fit | None = None) ->
 def _continued(rungs: list[GeneralisedProfiling], z: np.ndarray) -> tuple[SplineFit, ...]:
     fits = []
     for rung in rungs:
-        run = _solve(rung, z, _LIMIT)
-        if run.local.trouble:
-            raise ValueError(f"The fit at λ = {rung.lam:g} cannot start. {run.local.trouble}")
-        fits.append(SplineFit(rung, run, (run,)))
-        z = run.local.z
+        fits.append(refit(rung, z))
+        z, trouble = fits[-1]._local.z, fits[-1]._local.trouble
+        if trouble:
+            raise ValueError(f"The fit at λ = {rung.lam:g} cannot start. {trouble}")
     return tuple(fits)
 
 

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from outbreakfit.inference.repeat import check_count
+from outbreakfit.inference.checks import check_count
 from outbreakfit.observation.table import checked_frame
 from outbreakfit.problems.profiling.fit import SplineFit
-from outbreakfit.problems.profiling.rounds import _solve
+from outbreakfit.problems.profiling.rounds import refit
 
 
 def validation_errors(
@@ -38,8 +38,7 @@ def validation_errors(
         rest, refits = problem.replace(data=data.mask(left_out, axis=0)), []
         for fit in fits:
             rung = rest._reweighted(fit.problem.lam, rest.weights)
-            run = _solve(rung, fit._local.z, 1000)
-            refits.append(SplineFit(rung, run, (run,)))
+            refits.append(refit(rung, fit._local.z))
         errors.append(_squared_errors(refits, data.where(left_out, axis=0), fits[-1]))
     return np.hstack(errors).mean(axis=1)
 

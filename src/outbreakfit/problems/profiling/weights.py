@@ -8,7 +8,7 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 
 import numpy as np
 
-from outbreakfit.inference.repeat import check_count
+from outbreakfit.inference.checks import check_count
 from outbreakfit.models.frozen import FrozenDict
 from outbreakfit.models.symbols import unknown_name
 

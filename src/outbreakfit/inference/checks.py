@@ -1,4 +1,4 @@
-"""Parameter values that a user gives by name."""
+"""Checks on the arguments that many methods share."""
 
 from __future__ import annotations
 
@@ -10,6 +10,17 @@ import numpy as np
 
 from outbreakfit.models.parameters import Parameters
 from outbreakfit.models.symbols import unknown_name
+
+
+def check_count(value: Any, name: str, least: int = 1) -> None:
+    if not isinstance(value, numbers.Integral) or int(value) < least:
+        raise ValueError(f"`{name}` must be a whole number, {least} or more, not {value!r}.")
+
+
+def check_search(starts: int | None, seed: int, max_iterations: int) -> None:
+    check_count(max_iterations, "max_iterations", least=0)
+    check_count(1 if starts is None else starts, "starts")
+    check_count(seed, "seed", least=0)
 
 
 def checked_theta(
