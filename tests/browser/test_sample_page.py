@@ -94,6 +94,7 @@ def test_the_notebook_works_in_jupyterlab_and_saves_unchanged(tab, lab):
     lab.run(tab, SAMPLE.name)
     expect(tab.locator(".jp-Notebook")).to_contain_text("peak at 161 people")
     work_the_explorer(tab, tab.get_by_role("slider", name="β"))
+    assert not tab.locator(".jp-cell-toolbar").count()  # it throws, now and then, on MyST cells
     with tab.expect_response(lambda r: r.request.method == "PUT" and "/contents/" in r.url):
         tab.keyboard.press("ControlOrMeta+s")
     assert copy.read_text(encoding="utf-8") == SAMPLE.read_text(encoding="utf-8")

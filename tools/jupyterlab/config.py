@@ -8,6 +8,8 @@ c = get_config()  # noqa: F821
 c.ServerApp.ip = "127.0.0.1"
 # In a container, root is often the only user.
 c.ServerApp.allow_root = True
+# page_config.json there disables the cell toolbar, which throws on a MyST cell not yet rendered.
+# Its own setting, showToolbar, has no effect on a notebook opened later.
 c.LabApp.app_settings_dir = str(Path(__file__).resolve().parent)
 c.LabApp.default_url = "/lab/tree/labs/0-start-here.ipynb"
 c.LabApp.extension_manager = "readonly"
