@@ -47,7 +47,7 @@ def test_a_forecast_is_drawn_against_dates():
         ax = Figure().subplots()
         curve = plots.draw_fit(ax, problem.until("2020-04-02").fit(), held_back=problem.data)
         ax.figure.draw_without_rendering()
-    assert pd.DatetimeIndex(curve.get_xdata()).equals(DATES)
+    assert list(pd.DatetimeIndex(curve.get_xdata())) == list(DATES)
     assert {"Mar", "Apr"} <= {label.get_text() for label in ax.get_xticklabels()}
 
 

@@ -64,3 +64,16 @@ def test_a_tiny_rise_in_a_large_total_is_kept():
     model = of.Model(lambda t, x, p: {"C": np.exp(-p.a * t)}, states=["C"], parameters=["a"])
     rises = solve(model, [1e9], [0.5], np.arange(61)).rises
     assert rises[-1, 0, 0] == pytest.approx(2 * (np.exp(-29.5) - np.exp(-30)), rel=1e-5)
+
+
+@pytest.mark.parametrize("power", [lambda A, a: A**a, lambda A, a: np.sqrt(A) ** (2 * a)])
+def test_a_fractional_power_of_a_state_may_start_from_zero(power):
+    """A = kt, so B = k^a / (1 + a) at time 1."""
+    model = of.Model(
+        lambda t, x, p: {"A": p.k, "B": power(x.A, p.a)}, states=["A", "B"], parameters=["k", "a"]
+    )
+    k, a = 2, 0.9
+    B = k**a / (1 + a)
+    found = solve(model, [0, 0], [k, a], [0, 1]).levels[1, :, 1]
+    assert found == pytest.approx([B, B * a / k, B * (np.log(k) - 1 / (1 + a))], rel=1e-5)
+    assert solve(model, [0, 0], [0, a], [0, 1]).levels[1, 0, 1] == 0

@@ -129,3 +129,22 @@ def test_free_checks_its_arguments(arguments, message):
 def test_importing_the_engine_loads_no_plotting():
     check = "import sys, outbreakfit; print({'matplotlib', 'ipywidgets'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", check], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [
+        (lambda a: np.clip(a, a_min=0, a_max=2), 2),
+        (lambda a: np.clip(a, 4, a_max=None), 4),
+        (lambda a: 7 % a, 1),
+        (lambda a: 7 // a, 2),
+        (lambda a: (a - 3) ** (a - 3), 1),
+    ],
+)
+def test_rarer_spellings_are_traced(formula, expected):
+    assert float(one_state(lambda t, x, p: formula(p.a))._function(0, 0, 3)) == expected
+
+
+def test_replace_names_the_arguments_that_it_knows():
+    with pytest.raises(ValueError, match="Did you mean 'states'.*nonnegative"):
+        of.models.sir().replace(state=["S"])

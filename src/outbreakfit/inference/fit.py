@@ -209,7 +209,7 @@ class Fit(Shown):
 
     def _when(self, times: Any) -> tuple[np.ndarray, pd.Index]:
         if times is None:
-            return self.problem._times, self.problem._index
+            return self.problem._times, self.problem._index.copy()
         at = self.problem._clock.times(times)
         if not len(at):
             raise ValueError("There are no times to predict.")

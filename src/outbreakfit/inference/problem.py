@@ -19,6 +19,7 @@ from outbreakfit.inference.quantity import Quantity, Traced
 from outbreakfit.inference.search import search
 from outbreakfit.inference.tally import counted
 from outbreakfit.models.compiled import Compiled
+from outbreakfit.models.fingerprint import check_unchanged, fingerprint
 from outbreakfit.models.frozen import Frozen, FrozenDict
 from outbreakfit.models.model import IntegrationError
 from outbreakfit.models.parameters import Free, Parameters, Specification
@@ -67,12 +68,13 @@ class Problem(Frozen, Shown, ABC):
             [v for o in observe.values() for v in (o.scale, o.noise._setting)]
         )
         self._observe_at = Compiled.of([p.theta], [p.with_slopes(self._observing)])
+        self._formulas = self._observing
         self._traced: dict[str, Traced] = {}
 
     def _check_used(self, *formulas: ca.SX) -> None:
-        """Refuse a free parameter that is in none of the formulas, nor in the observations."""
-        p = self._parameters
-        used = p.affects(ca.vertcat(self._observing, *formulas)).any(axis=1) | (p.prior_weights > 0)
+        """Add the model's formulas to the observations', and refuse a free parameter in none."""
+        p, self._formulas = self._parameters, ca.vertcat(self._observing, *formulas)
+        used = p.affects(self._formulas).any(axis=1) | (p.prior_weights > 0)
         if not used.all():
             raise ValueError(
                 f"{p.names[int(used.argmin())]} is Free, but the model, the initial state and the "
@@ -213,7 +215,8 @@ class Problem(Frozen, Shown, ABC):
         return np.column_stack([n._sd(n._floored(mean), setting) for n, mean, setting in each])
 
     def _table(self, cells: np.ndarray, index: pd.Index | None = None) -> pd.DataFrame:
-        return pd.DataFrame(cells, self._index if index is None else index, list(self.observe))
+        index = self._index.copy() if index is None else index
+        return pd.DataFrame(cells, index, list(self.observe))
 
     def _simulator(self, z: np.ndarray) -> Callable[[np.random.Generator], Problem]:
         """A function that draws this problem afresh, with data simulated from the unknowns `z`."""
@@ -254,6 +257,21 @@ class Problem(Frozen, Shown, ABC):
         twin = object.__new__(type(self))
         twin.__dict__.update(self.__dict__)
         return twin
+
+    def _settled(self) -> ca.Function:
+        """All that the user's functions of the parameters gave when the problem was posed."""
+        p = self._parameters
+        return ca.Function("settled", [p.theta], [self._formulas, p.vector(list(p.formulas))])
+
+    def __getstate__(self) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        named = {name: fingerprint(each.evaluate.function) for name, each in self._traced.items()}
+        return fingerprint(self._settled()), named
+
+    def __setstate__(self, state: tuple[np.ndarray, dict[str, np.ndarray]]) -> None:
+        what = "A function in `parameters`, `initial` or `observe`"
+        check_unchanged(state[0], self._settled(), what)
+        for name, before in state[1].items():
+            check_unchanged(before, self._trace(name).evaluate.function, f"The quantity {name}")
 
     def _summary(self) -> Summary:
         def describe(value: Any) -> list[Any]:

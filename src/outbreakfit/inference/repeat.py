@@ -2,16 +2,24 @@
 
 from __future__ import annotations
 
+import numbers
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
+import cloudpickle
 import numpy as np
 
 from outbreakfit.inference.checks import check_count
 
 Outcome = TypeVar("Outcome")
 Task = Callable[[np.random.Generator], Outcome]
+
+# Warning filters, BLAS's threads and, before SciPy 1.17, LSODA belong to the whole process. So
+# workers that are threads take turns, and a task that asks for workers of its own gets none.
+_TURN = threading.Lock()
+_this_thread = threading.local()
 
 
 def repeat(
@@ -67,7 +75,9 @@ def stream(
     """The outcomes of several tasks' draws, in order, as soon as each is known."""
     import joblib
 
-    workers = joblib.effective_n_jobs(n_jobs)
+    if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
+        raise ValueError(f"`n_jobs` is a number of workers, or -1 for every core, not {n_jobs!r}.")
+    workers = 1 if getattr(_this_thread, "in_batch", False) else joblib.effective_n_jobs(n_jobs)
     if workers == 1:
         for prepare, draws in work:
             if len(draws):
@@ -75,9 +85,11 @@ def stream(
         return
     total = sum(len(draws) for _, draws in work)
     size = int(np.clip(total // (20 * workers), 1, 100))
+    # Were joblib to unpickle a task, it would report any error in that as a broken pool.
+    pickled = [(cloudpickle.dumps(prepare), draws) for prepare, draws in work]
     batches = joblib.Parallel(n_jobs=n_jobs, return_as="generator", batch_size=1)(
         joblib.delayed(_run_batch)(prepare, draws[first : first + size], seed)
-        for prepare, draws in work
+        for prepare, draws in pickled
         for first in range(0, len(draws), size)
     )
     try:
@@ -101,7 +113,10 @@ def _run(
             yield task(np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(draw,))))
 
 
-def _run_batch(
-    prepare: Callable[[], Task[Outcome]], draws: Sequence[int], seed: int
-) -> list[Outcome]:
-    return list(_run(prepare, draws, seed))
+def _run_batch(prepare: bytes, draws: Sequence[int], seed: int) -> list[Any]:
+    with _TURN:
+        _this_thread.in_batch = True
+        try:
+            return list(_run(cloudpickle.loads(prepare), draws, seed))
+        finally:
+            _this_thread.in_batch = False

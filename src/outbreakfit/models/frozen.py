@@ -7,6 +7,8 @@ from typing import Any, NoReturn, Self, TypeVar
 
 import cloudpickle
 
+from outbreakfit.models.symbols import unknown_name
+
 Item = TypeVar("Item")
 
 
@@ -37,11 +39,18 @@ class Frozen:
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some of the constructor's arguments changed."""
+        for name in changes:
+            if name not in self._arguments:
+                raise ValueError(unknown_name(name, "argument", self._arguments))
         return type(self)(**{**self._arguments, **changes})
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Plain pickle stores a function's name, which another process cannot find in a notebook.
-        return _rebuild, (type(self), cloudpickle.dumps(self._arguments))
+        return _rebuild, (type(self), cloudpickle.dumps(self._arguments)), self.__getstate__()
+
+    def __getstate__(self) -> Any:
+        """Whatever a subclass's `__setstate__` needs to check that the rebuilt copy is true."""
+        return None
 
 
 # A worker process gets the same problem with every batch, and need compile it only once.

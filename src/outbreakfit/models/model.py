@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import keyword
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -12,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from outbreakfit.data.clock import Clock, Time, as_date, is_date
+from outbreakfit.models.fingerprint import check_unchanged, fingerprint
 from outbreakfit.models.frozen import Frozen, FrozenDict
+from outbreakfit.models.lsoda import GaveUp, lsoda
 from outbreakfit.models.symbols import Names, Symbol, expression, symbols, unknown_name
 
 # A number, a parameter's name, or a function of the parameters.
 Value = float | str | Callable[[Any], Any]
-
-_MOST_EVALUATIONS = 2_000_000
 
 
 class IntegrationError(ValueError):
@@ -73,6 +72,12 @@ class Model(Frozen):
     def __repr__(self) -> str:
         return f"Model(states={list(self.states)}, parameters={list(self.parameters)})"
 
+    def __getstate__(self) -> np.ndarray:
+        return fingerprint(self._function)
+
+    def __setstate__(self, before: np.ndarray) -> None:
+        check_unchanged(before, self._function, "The model's function")
+
     def _trace(self) -> ca.Function:
         t = ca.SX.sym("t")
         x, p = ca.SX.sym("x", len(self.states)), ca.SX.sym("p", len(self.parameters))
@@ -113,7 +118,7 @@ class Model(Frozen):
         initial: Mapping[str, Value],
         t0: Time | None = None,
     ) -> pd.DataFrame:
-        """Integrate with `scipy.integrate.solve_ivp`, and return the states at `times`.
+        """Integrate with SciPy's LSODA, and return the states at `times`.
 
         `initial` is the state at `t0`, which is 0 by default. With dates, time is counted in
         days and `t0` is the first date by default.
@@ -134,33 +139,19 @@ class Model(Frozen):
     def _solve(
         self, p: Names, start: np.ndarray, t0: float, times: np.ndarray, clock: Clock
     ) -> np.ndarray:
-        from scipy.integrate import solve_ivp
-
         check_not_before(times, t0, clock)
         if trouble := self._initial_trouble(start):
             raise ValueError(f"Cannot simulate: {trouble}.")
-        stops, order = np.unique(times, return_inverse=True)
-        if stops[-1] == t0:
-            return np.tile(start, (len(times), 1))
-        reached, calls = t0, 0
+        stops, order = np.unique(np.append(t0, times), return_inverse=True)
 
-        def derivative(t: float, x: np.ndarray) -> np.ndarray:
-            nonlocal reached, calls
-            reached, calls = t, calls + 1
+        def derivative(x: np.ndarray, t: float) -> np.ndarray:
             rates = self.rhs(t, Names("state", dict(zip(self.states, x, strict=True))), p)
-            slope = np.array([rates[name] for name in self.states], dtype=float)
-            # LSODA would otherwise creep toward a singularity without end.
-            if not np.abs(slope).max() < 1e150 or calls > _MOST_EVALUATIONS:
-                raise IntegrationError(self._blow_up(clock.label(t), slope))
-            return slope
+            return np.array([rates[name] for name in self.states], dtype=float)
 
-        tolerances = {"rtol": 1e-10, "atol": 1e-10 * negligible(start)}
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)
-            path = solve_ivp(derivative, (t0, stops[-1]), start, "LSODA", stops, **tolerances)
-        if not path.success:
-            raise IntegrationError(self._blow_up(clock.label(reached), None))
-        return path.y.T[order]
+        try:
+            return lsoda(derivative, start, stops, 1e-10 * negligible(start))[order[1:]]
+        except GaveUp as failure:
+            raise self._blow_up(failure, clock) from None
 
     def _initial_trouble(self, start: np.ndarray) -> str:
         for name, value in zip(self.states, start.tolist(), strict=True):
@@ -173,9 +164,10 @@ class Model(Frozen):
                 )
         return ""
 
-    def _blow_up(self, when: str, size: np.ndarray | None) -> str:
-        worst = "a state" if size is None else self.states[int(np.argmax(np.abs(size)))]
-        return (
+    def _blow_up(self, failure: GaveUp, clock: Clock) -> IntegrationError:
+        worst = self.states[int(np.argmax(np.abs(failure.slope[: len(self.states)])))]
+        when = clock.label(failure.time)
+        return IntegrationError(
             f"The model blows up near {when}: {worst} grows without limit or is not a number. "
             "Check the equations for a wrong sign or a division by zero, and the parameters' sizes."
         )

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
-
 import casadi as ca
 import numpy as np
 
 from outbreakfit.data.clock import Clock
 from outbreakfit.models.compiled import Workspace
-from outbreakfit.models.model import IntegrationError, Model, negligible
+from outbreakfit.models.lsoda import GaveUp, lsoda
+from outbreakfit.models.model import Model, negligible
 
 
 def solve_stiff(
@@ -21,8 +20,6 @@ def solve_stiff(
     clock: Clock,
 ) -> np.ndarray:
     """Integrate x' = function(t, x, p). Row 0 of `start` is the states; the rest, their slopes."""
-    from scipy.integrate import ODEintWarning, odeint
-
     slope = Workspace(function)
     t, x, constants, rate = (array[0] for array in (*slope.inputs, *slope.outputs))
     constants[:] = p.ravel()
@@ -30,25 +27,13 @@ def solve_stiff(
     def derivative(state: np.ndarray, time: float) -> np.ndarray:
         t[0], x[:] = time, state
         slope.run()
-        if not rate @ rate < 1e300:
-            raise IntegrationError(model._blow_up(clock.label(time), rate[: start.shape[1]]))
         return rate
 
     # Only the states choose the steps: sensitivities have units of their own.
     tolerance = np.full(start.shape, 1e100)
     tolerance[0] = 1e-10 * negligible(start[0])
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("error", ODEintWarning)
-        try:
-            path = odeint(
-                derivative,
-                start.ravel(),
-                times,
-                rtol=1e-10,
-                atol=tolerance.ravel(),
-                mxstep=5000,
-            )
-        except ODEintWarning:
-            size = rate[: start.shape[1]]
-            raise IntegrationError(model._blow_up(clock.label(t[0]), size)) from None
+    try:
+        path = lsoda(derivative, start.ravel(), times, tolerance.ravel())
+    except GaveUp as failure:
+        raise model._blow_up(failure, clock) from None
     return path.reshape(-1, *start.shape)

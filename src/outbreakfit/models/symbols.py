@@ -12,13 +12,23 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+
+def _power(base: ca.SX, exponent: ca.SX) -> ca.SX:
+    """At I = 0, I**0.97 gets a huge slope for its infinite one: 0 times infinity would be NaN."""
+    if exponent.is_constant() and not 0 < float(exponent) < 1:
+        return base**exponent
+    tiny, empty = 1e-200, base == 0
+    return (base + tiny * empty) ** exponent - empty * (exponent > 0) * tiny ** ca.fabs(exponent)
+
+
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "add": operator.add, "subtract": operator.sub, "multiply": operator.mul,
-    "divide": operator.truediv, "power": operator.pow, "float_power": operator.pow,
+    "divide": operator.truediv, "power": _power, "float_power": _power,
     "negative": operator.neg, "positive": lambda a: a, "square": lambda a: a * a,
     "reciprocal": lambda a: 1 / a, "remainder": lambda a, b: a - b * ca.floor(a / b),
     "floor_divide": lambda a, b: ca.floor(a / b), "floor": ca.floor, "ceil": ca.ceil,
-    "sqrt": ca.sqrt, "exp": ca.exp, "expm1": ca.expm1, "log": ca.log, "log10": ca.log10,
+    "sqrt": lambda a: _power(a, ca.SX(0.5)),
+    "exp": ca.exp, "expm1": ca.expm1, "log": ca.log, "log10": ca.log10,
     "log1p": ca.log1p, "log2": lambda a: ca.log(a) / np.log(2), "exp2": lambda a: 2**a,
     "sin": ca.sin, "cos": ca.cos, "tan": ca.tan, "sinh": ca.sinh, "cosh": ca.cosh, "tanh": ca.tanh,
     "arcsin": ca.asin, "arccos": ca.acos, "arctan": ca.atan, "arctan2": ca.atan2,
@@ -78,6 +88,7 @@ class Symbol:
     __truediv__, __rtruediv__ = _method("divide"), _method("divide", swap=True)
     __pow__, __rpow__ = _method("power"), _method("power", swap=True)
     __mod__, __floordiv__ = _method("remainder"), _method("floor_divide")
+    __rmod__, __rfloordiv__ = _method("remainder", swap=True), _method("floor_divide", swap=True)
     __neg__, __pos__, __abs__ = _method("negative"), _method("positive"), _method("absolute")
     __lt__, __le__ = _method("less"), _method("less_equal")
     __gt__, __ge__ = _method("greater"), _method("greater_equal")
@@ -97,7 +108,9 @@ class Symbol:
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
         if function.__name__ == "clip":
-            value, low, high = arguments
+            value, low, high = (*arguments, None, None)[:3]
+            low = options.get("a_min", options.get("min", low))
+            high = options.get("a_max", options.get("max", high))
             arguments = value, -np.inf if low is None else low, np.inf if high is None else high
         return _apply(function.__name__, *arguments)
 

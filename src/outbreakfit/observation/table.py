@@ -65,12 +65,21 @@ def checked_frame(data: pd.DataFrame, observe: Mapping[str, Observed]) -> pd.Dat
 
 
 def _checked_index(index: pd.Index) -> pd.Index:
+    if isinstance(index, pd.MultiIndex):
+        raise ValueError("The data's index has several levels. Keep only the times in it.")
+    if isinstance(index, pd.PeriodIndex):
+        raise ValueError(
+            "The data's index holds periods. Date each row by its period's last day, with "
+            "data.index.to_timestamp(how='end').normalize()."
+        )
+    if index.dtype == object:
+        index = index.infer_objects()
     if index.hasnans:
         raise ValueError("A row of the data has no time. Give it one, or drop it.")
     if isinstance(index, pd.DatetimeIndex):
         index = index.tz_localize(None)
     elif all(map(is_date, index)):
-        index = pd.DatetimeIndex([as_date(each) for each in index], name=index.name)
+        index = pd.DatetimeIndex(list(map(as_date, index)), dtype="datetime64[us]", name=index.name)
     elif not pd.api.types.is_numeric_dtype(index):
         raise ValueError(
             f"The data's index must be numbers or dates, not {index[0]!r}. "
