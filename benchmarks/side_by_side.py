@@ -2,13 +2,12 @@
 
     python benchmarks/side_by_side.py [sir_poisson niamey seirs samoa]
 
-Each contender runs in a fresh process. Its first call is timed after its imports, and includes
-whatever it loads or compiles lazily. A repeat poses the problem again from the data.
+A first call is timed in a fresh process, after its imports, and includes posing the problem and
+whatever is loaded lazily. For the repeats the contenders take turns in one process, so that a
+change in the machine's speed touches all alike.
 """
 
 import importlib
-import json
-import statistics
 import subprocess
 import sys
 import time
@@ -18,41 +17,45 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 COMPARISONS = ["sir_poisson", "niamey", "seirs", "samoa"]
+FRESH_PROCESSES, MOST_TURNS, MOST_SECONDS = 3, 50, 15
 
 
-def time_here(comparison: str, position: int) -> dict:
-    run, seconds = importlib.import_module(f"peers.{comparison}").CONTENDERS[position](), []
-    while len(seconds) < 2 or (sum(seconds) < 3 and len(seconds) < 30):
-        began = time.perf_counter()
-        answer = run()
-        seconds.append(time.perf_counter() - began)
-    repeat = statistics.median(seconds[1:])
-    return {"first": seconds[0], "repeat": repeat, "answer": np.ravel(answer).tolist()}
+def seconds(run) -> float:
+    began = time.perf_counter()
+    run()
+    return time.perf_counter() - began
+
+
+def first_call(comparison: str, contender: str) -> float:
+    command = [sys.executable, __file__, "--first", comparison, contender]
+    times = [float(subprocess.check_output(command).split()[-1]) for _ in range(FRESH_PROCESSES)]
+    return np.median(times)
 
 
 def compare(comparison: str) -> bool:
     module = importlib.import_module(f"peers.{comparison}")
-    results = []
-    for position in range(len(module.CONTENDERS)):
-        command = [sys.executable, __file__, "--one", comparison, str(position)]
-        results.append(json.loads(subprocess.check_output(command).splitlines()[-1]))
-    print(f"\n{module.__doc__}")
-    ours, agreed = results[0], True
-    for contender, result in zip(module.CONTENDERS, results, strict=True):
-        apart = np.abs(np.divide(result["answer"], ours["answer"]) - 1).max()
-        agreed &= apart <= module.AGREEMENT
-        times = (
-            f"{kind} {result[kind]:7.3f} s ({result[kind] / ours[kind]:5.1f} x)"
-            for kind in ("first", "repeat")
+    names = [contender.__name__ for contender in module.CONTENDERS]
+    firsts = [first_call(comparison, name) for name in names]
+    runs = [contender() for contender in module.CONTENDERS]
+    answers, turns = [np.ravel(run()) for run in runs], []
+    while len(turns) < 3 or (np.sum(turns) < MOST_SECONDS and len(turns) < MOST_TURNS):
+        turns.append([seconds(run) for run in runs])
+    repeats = np.median(turns, axis=0)
+
+    print(f"\n{module.__doc__} Target: {module.TARGET} times faster. {len(turns)} repeats.")
+    gaps = [np.abs(answer / answers[0] - 1).max() for answer in answers]
+    for name, first, repeat, gap in zip(names, firsts, repeats, gaps, strict=True):
+        print(
+            f"  {name:17} first {1000 * first:7.1f} ms ({first / firsts[0]:4.1f} x)"
+            f"  repeat {1000 * repeat:7.1f} ms ({repeat / repeats[0]:4.1f} x)"
+            f"  answers within {gap:.0e}{'' if gap <= module.AGREEMENT else '  DISAGREES'}"
         )
-        verdict = "" if apart <= module.AGREEMENT else "  DISAGREES"
-        print(f"  {contender.__name__:14}", *times, f" answers within {apart:.0e}{verdict}")
-    return agreed
+    return all(gap <= module.AGREEMENT for gap in gaps)
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["--one"]:
-        print(json.dumps(time_here(sys.argv[2], int(sys.argv[3]))))
+    if sys.argv[1:2] == ["--first"]:
+        print(seconds(getattr(importlib.import_module(f"peers.{sys.argv[2]}"), sys.argv[3])()))
     else:
         agreements = [compare(comparison) for comparison in sys.argv[1:] or COMPARISONS]
         sys.exit(not all(agreements))

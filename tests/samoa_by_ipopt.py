@@ -23,7 +23,7 @@ def unknowns(states, theta):
     return np.append(np.linalg.lstsq(BASIS(GRID), states)[0].T, theta)
 
 
-def build():
+def build(**options):
     """A solver whose parameters are 5 data and 9 model weights, and the unweighted residuals."""
     data = load("samoa").loc[:"2019-12-03"]
     c, theta, weights = ca.MX.sym("c", 40, 9), ca.MX.sym("theta", 6), ca.MX.sym("weights", 14)
@@ -40,10 +40,6 @@ def build():
     residuals += [gap * np.sqrt(steps) for gap in ca.horzsplit(gaps)]
     total = sum(ca.sumsqr(weights[i] * r) for i, r in enumerate(residuals))
     z = ca.vertcat(ca.vec(c), theta)
-    options = {
-        "print_time": False,
-        # With its default scaling IPOPT loses its way on this problem.
-        "ipopt": {"print_level": 0, "sb": "yes", "nlp_scaling_method": "none"},
-    }
+    options = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes", **options}}
     programme = {"x": z, "p": weights, "f": total + ca.sumsqr(16 * theta[:2])}
     return ca.nlpsol("ipopt", "ipopt", programme, options), ca.Function("residuals", [z], residuals)

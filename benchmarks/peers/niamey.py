@@ -1,5 +1,7 @@
 """Least squares on the three districts of Niamey, from the handout's start."""
 
+import functools
+
 import numpy as np
 from scipy.integrate import odeint
 
@@ -7,17 +9,24 @@ from outbreakfit.data import load
 
 YEARS, START = np.arange(1, 17) * 14 / 365, [-3.2, 7.3, -2.6]
 COUNTS = load("niamey").fillna(0).to_numpy().T
-AGREEMENT = 1e-3
+TARGET, AGREEMENT = 3, 1e-3
+
+
+def fitted(pose):
+    fits = [pose(district).fit() for district in (1, 2, 3)]
+    return [[fit.estimates[name] for name in ("beta", "S0")] for fit in fits]
 
 
 def outbreakfit():
     import outbreakfit as of
 
-    def run():
-        fits = [of.cases.niamey(district).fit() for district in (1, 2, 3)]
-        return [[fit.estimates[name] for name in ("beta", "S0")] for fit in fits]
+    return functools.partial(fitted, functools.cache(of.cases.niamey))
 
-    return run
+
+def outbreakfit_anew():
+    import outbreakfit as of
+
+    return functools.partial(fitted, of.cases.niamey)
 
 
 def residuals(logs, counts):
@@ -47,4 +56,4 @@ def lmfit():
     return lambda: [fit(counts) for counts in COUNTS]
 
 
-CONTENDERS = outbreakfit, least_squares, lmfit
+CONTENDERS = outbreakfit, outbreakfit_anew, least_squares, lmfit

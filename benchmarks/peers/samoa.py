@@ -4,7 +4,7 @@ import numpy as np
 import samoa_by_ipopt as plain
 from scipy.integrate import odeint
 
-AGREEMENT = 2e-3
+TARGET, AGREEMENT = 8, 1e-4
 GROUPS = [[0], [1], [2], [3], [4], [5, 8, 12], [6, 7], [9], [10], [11], [13]]
 
 
@@ -14,9 +14,9 @@ def outbreakfit():
     return lambda: list(of.cases.samoa().fit().estimates.values())
 
 
-def ipopt():
+def ipopt(**options):
     def run():
-        solver, residuals = plain.build()
+        solver, residuals = plain.build(**options)
         # It is given a good initial state, which outbreakfit has to find.
         theta, start = [1, 0.5, 0.3, 0.2, 0.2, 0.02], [8000, 5, 5, 0, 0, 4, 0, 28, 4]
         z = plain.unknowns(odeint(lambda x, t: plain.rates(x, theta), start, plain.GRID), theta)
@@ -32,4 +32,8 @@ def ipopt():
     return run
 
 
-CONTENDERS = outbreakfit, ipopt
+def ipopt_tuned():
+    return ipopt(nlp_scaling_method="none")
+
+
+CONTENDERS = outbreakfit, ipopt, ipopt_tuned

@@ -7,7 +7,7 @@ from scipy.special import gammaln
 import outbreakfit as of
 
 NAMES = ("R0", "w", "p_obs", "k")
-AGREEMENT = 1e-3
+TARGET, AGREEMENT = 5, 1e-3
 
 
 def outbreakfit():

@@ -1,21 +1,32 @@
 """Fit ten SIR-Poisson counts, and find the 95% profile interval of R0."""
 
+import functools
+
 import numpy as np
 from scipy.integrate import odeint
 from scipy.special import gammaln
 
 COUNTS = np.array([2, 12, 59, 130, 206, 171, 92, 42, 19, 8])
+TARGET = 3
 AGREEMENT = 5e-3  # pyPESTO interpolates between the points of its profile
+
+
+def analysed(problem):
+    interval = problem.fit().profile("R0").interval()
+    return interval.estimate, *interval
 
 
 def outbreakfit():
     import outbreakfit as of
 
-    def run():
-        interval = of.cases.sir_poisson().fit().profile("R0").interval()
-        return interval.estimate, *interval
+    pose = functools.cache(of.cases.sir_poisson)
+    return lambda: analysed(pose())
 
-    return run
+
+def outbreakfit_anew():
+    import outbreakfit as of
+
+    return lambda: analysed(of.cases.sir_poisson())
 
 
 def minus_loglik(beta, R0):
@@ -59,4 +70,4 @@ def pypesto():
     return run
 
 
-CONTENDERS = outbreakfit, iminuit, pypesto
+CONTENDERS = outbreakfit, outbreakfit_anew, iminuit, pypesto

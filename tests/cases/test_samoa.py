@@ -97,7 +97,7 @@ def test_a_finer_grid_leaves_the_estimate_alone(reconstructed):
 
 
 def test_our_optimum_is_ipopts(reconstructed):
-    solver, _ = samoa_by_ipopt.build()
+    solver, _ = samoa_by_ipopt.build(nlp_scaling_method="none")
     too_large = 1.3 * reconstructed.trajectory(samoa_by_ipopt.GRID).to_numpy()
     start = samoa_by_ipopt.unknowns(too_large, [1, 0.5, 0.3, 0.2, 0.2, 0.02])
     weights = [0.1, 0.1, 1.058, 0.1, 0.1, 3, 0.586, 0.586, 3, 0.574, 3, 3, 3, 0.718]
