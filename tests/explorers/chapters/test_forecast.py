@@ -50,3 +50,11 @@ def test_a_setting_far_from_the_reference_converges_to_the_fit_of_a_long_search(
     assert long.converged
     assert frame.words.startswith("The forecast is")
     assert numbers(frame)[0] == pytest.approx(long.value("total_cases"), rel=0.002)
+
+
+@pytest.mark.filterwarnings("ignore:The basis is too coarse")
+def test_a_corner_with_two_optima_shows_the_better(main):
+    weights = dict.fromkeys(["w_cases", "w_hospital", "m_spread", "m_care"], 3)
+    fit = main._compute(until="2019-11-25", lam=10, **weights).fit
+    assert fit.converged
+    assert fit.loglik >= fit.problem.fit(starts=3).loglik - 0.01

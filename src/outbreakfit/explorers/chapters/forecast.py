@@ -22,18 +22,17 @@ from outbreakfit.explorers.explorer import Explorer
 from outbreakfit.problems.profiling.fit import SplineFit
 from outbreakfit.problems.profiling.weights import Weights
 
-_TRIAL, _SOON, _LAST = 20, 100, 450  # limits on iterations, which bound the time of a move
+_TURN = "2019-12-02"  # with the reports to this day or later, the forecast is far smaller
 
 
 @functools.cache
-def _slow_epidemic() -> SplineFit:
-    """A second start, for settings at which the priors outweigh the data and every rate is small.
+def _november() -> SplineFit:
+    """A start for the days before the turn, whose fits have a far larger outbreak.
 
     A search from the reference takes hundreds of iterations to get there.
     """
-    problem = cases.samoa("2019-12-01", 3, _weights(0.4, 0.4, 2, 2))
     with expecting("The basis is too coarse"):  # it is only a start
-        return problem.fit(start=reference())
+        return cases.samoa("2019-11-27", 1, _weights(1, 1, 1, 1)).fit(start=reference())
 
 
 def _weights(w_cases: float, w_hospital: float, m_spread: float, m_care: float) -> Weights:
@@ -60,24 +59,14 @@ def forecast() -> Explorer:
 
     Each weight is a multiple of the one that the third round learns from the data to 3 December.
     """
-    reports, usual, slow = load("samoa"), reference(), _slow_epidemic()
+    reports, early, late = load("samoa"), _november(), reference()
 
     def compute(until: str, lam: float, **multiples: float) -> _Forecast:
         problem = cases.samoa(until, lam, _weights(**multiples))
-
-        def search(start: SplineFit, iterations: int) -> _Forecast:
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always")
-                fit = problem.fit(start=start, max_iterations=iterations)
-            return _Forecast(until, fit, any("too coarse" in str(w.message) for w in caught))
-
-        if (first := search(usual, _TRIAL)).fit.converged:
-            return first
-        # The slow start is near only if it takes the lead and then converges soon.
-        rival = search(slow, _TRIAL).fit
-        if rival.loglik > first.fit.loglik and (second := search(rival, _SOON)).fit.converged:
-            return second
-        return search(first.fit, _LAST)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            fit = problem.fit(start=early if until < _TURN else late, max_iterations=500)
+        return _Forecast(until, fit, any("too coarse" in str(each.message) for each in caught))
 
     def setup(figure: Figure) -> Any:
         axes = figure.subplot_mosaic(

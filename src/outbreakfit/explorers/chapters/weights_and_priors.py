@@ -37,13 +37,13 @@ def weights_and_priors() -> Explorer:
         fit = converged(problem.replace(weights=Weights(model={"R": removal})).fit())
         with expecting("Profiling found a better optimum"):  # which is then the one drawn
             profile = fit.profile("gamma")
-        interval = profile.interval()
-        # Far outside the interval the ridge is slow to follow, and off the top of the picture.
-        inside = gammas[(gammas > min(interval.lower / 2, 0.35)) & (gammas < 2 * interval.upper)]
-        marks = [v for v in (interval.estimate, *interval) if gammas[0] < v < gammas[-1]]
-        curve = profile.at(np.unique([*inside, *marks]))["deviance"]
+            lower, upper = interval = profile.interval()
+            # Far outside the interval the ridge is slow to follow, and off the top of the picture.
+            inside = gammas[(gammas > min(lower / 2, 0.35)) & (gammas < 2 * upper)]
+            marks = [v for v in (interval.estimate, *interval) if gammas[0] < v < gammas[-1]]
+            curve = profile.at(np.unique([*inside, *marks]))["deviance"]
         assert isinstance(profile.fit, SplineFit)
-        return _Profiled(profile.fit, interval, curve)
+        return _Profiled(profile.fit, profile.interval(), curve)  # `at` may have bettered the fit
 
     def setup(figure: Figure) -> Any:
         hidden, profile = figure.subplots(1, 2)
