@@ -36,7 +36,7 @@ def test_dates_give_the_start_the_window_and_the_forecast(method):
     assert fit.trajectory(["2020-04-30"]).C.item() == pytest.approx(WEEKLY.sum(), rel=0.01)
     total = fit.profile(lambda q: q.at("2020-04-30").C)
     assert WEEKLY.sum() in total.interval()
-    assert total.band(DATES).index.equals(DATES)
+    assert list(total.band(DATES).index) == list(DATES)
     draws = fit.bootstrap(2, seed=0, progress=False)
     assert draws.trajectories("C", DATES).index.equals(DATES)
 

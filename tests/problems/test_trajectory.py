@@ -62,7 +62,7 @@ def test_dates_work_wherever_times_do():
     assert fit.value(lambda q: q.at("2020-04-30").C) == pytest.approx(
         plain.trajectory([70]).C.item()
     )
-    assert fit.predict(dates).index.equals(dates)
+    assert list(fit.predict(dates).index) == list(dates)
     assert fit.predict(dates).y.to_numpy() == pytest.approx(WEEKLY, rel=0.03)
 
 
