@@ -77,9 +77,10 @@ def repeated_outbreaks() -> Explorer:
         ranges.axvline(batch.truth, color=plots.INK, linestyle="--", linewidth=1)
 
     def describe(batch: _Batch) -> str:
+        endless = np.isinf(batch.ends[:, 1]).sum()
         return (
             f"With {batch.days} days, {batch.held.sum()} of these {outbreaks} intervals hold the "
-            f"truth and {np.isinf(batch.ends[:, 1]).sum()} have no upper end. Over "
+            f"truth and {endless} {'has' if endless == 1 else 'have'} no upper end. Over "
             f"{batch.coverage['samples']:,} outbreaks, {batch.coverage['R0']:.1%} hold it."
         )
 
