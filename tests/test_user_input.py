@@ -38,7 +38,7 @@ def test_dates_give_the_start_the_window_and_the_forecast(method):
     assert WEEKLY.sum() in total.interval()
     assert list(total.band(DATES).index) == list(DATES)
     draws = fit.bootstrap(2, seed=0, progress=False)
-    assert draws.trajectories("C", DATES).index.equals(DATES)
+    assert list(draws.trajectories("C", DATES).index) == list(DATES)
 
 
 def test_a_forecast_is_drawn_against_dates():
