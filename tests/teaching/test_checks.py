@@ -56,8 +56,8 @@ MISTAKES = {
     4: [
         ("best_fraction", "np.sum(counts) / np.sum(", "np.mean(counts / ", "daily ratios"),
         ("best_fraction", ", 1)", ", 99)", "more people than were infected"),
-        ("weekday_fractions", "[d::7]", "", "All seven are the same"),
-        ("weekday_fractions", "[d::7]", "[d]", "every week"),
+        ("weekday_fractions", "[j::7]", "", "All seven are the same"),
+        ("weekday_fractions", "[j::7]", "[j]", "every week"),
         ("outer_loglik", "* infections", "* solve(beta, gamma)", "2 times"),
         ("structured_fit", "return np.exp(", "return (", "logarithms"),
         ("monday_profile", "*np.exp(logs)", "*rates", "slice"),
