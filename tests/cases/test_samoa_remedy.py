@@ -79,3 +79,9 @@ def test_the_order_of_remedies_is_immaterial():
     assert dict(first.initial) == dict(second.initial) == {"R": 0, "S": 200_000}
     assert list(first.parameters) == list(second.parameters)
     assert isinstance(first, of.GeneralisedProfiling)
+
+
+def test_the_first_start_is_not_carried_off_to_the_far_optimum():
+    # A second optimum, 8 units lower, has 3 million susceptibles: 15 times Samoa's population.
+    problem = of.cases.samoa_remedy("increments", until="2019-12-04")
+    assert problem.fit().loglik == pytest.approx(problem.fit(starts=3).loglik, abs=0.01)

@@ -90,7 +90,8 @@ def _eased(problem: GeneralisedProfiling, z: np.ndarray, limit: int) -> list[Min
     box = replace(box, lower=np.where(held, z, box.lower), upper=np.where(held, z, box.upper))
     while lam < problem.lam / 10:
         eased = problem._reweighted(lam, problem.weights)
-        stages.append(minimise(eased._evaluate, box, z, max_iterations=limit, tolerance=1e-3))
+        # Only roughly: a pliant fit's ridge is flat, and the far end of it is a poor start.
+        stages.append(minimise(eased._evaluate, box, z, max_iterations=limit, tolerance=0.01))
         z, lam = stages[-1].local.z, lam * 30
     return stages
 
