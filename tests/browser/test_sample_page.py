@@ -84,6 +84,7 @@ def test_the_static_page_works_offline(tab, tmp_path):
         tab.evaluate("document.documentElement.dataset.theme = 'dark'")
         for output in tab.locator(".cell_output .text_html").all():
             expect(output).to_have_css("background-color", "rgba(0, 0, 0, 0)")
+        tab.reload()  # page_faults left every fold open
         tab.locator(".solution .admonition-title").first.click(position={"x": 40, "y": 10})
         expect(tab.locator(".solution .toggle-hidden, .solution.toggle-hidden")).to_have_count(0)
 
