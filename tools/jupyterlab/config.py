@@ -10,6 +10,7 @@ c.ServerApp.ip = "127.0.0.1"
 c.ServerApp.allow_root = True
 # page_config.json there disables the cell toolbar, which throws on a MyST cell not yet rendered.
 # Its own setting, showToolbar, has no effect on a notebook opened later.
+# overrides.json has every cell rendered at once: Run All skips the {eval}s of one that is not.
 c.LabApp.app_settings_dir = str(Path(__file__).resolve().parent)
 c.LabApp.default_url = "/lab/tree/labs/0-start-here.ipynb"
 c.LabApp.extension_manager = "readonly"
