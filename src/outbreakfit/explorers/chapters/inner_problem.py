@@ -28,14 +28,12 @@ def inner_problem() -> Explorer:
     """The best counted fraction for given predator-prey dynamics, and the solves it takes."""
     problem, fractions = predator_prey(), np.linspace(0.03, 0.19, 65)
     data = problem.data
-
-    def loglik(means: pd.DataFrame) -> float:
-        return Poisson().loglik(data, means)
+    loglik = functools.partial(Poisson().loglik, data.to_numpy())
 
     @functools.cache
     def solved(a: float) -> tuple[pd.DataFrame, np.ndarray]:
         reference = problem.predict(r=0.5, a=a, mu=0.5, p_obs=1)
-        return reference, np.array([loglik(each * reference) for each in fractions])
+        return reference, np.array([loglik(each * reference.to_numpy()) for each in fractions])
 
     def compute(a: float, p_obs: float) -> _InnerProblem:
         reference, logliks = solved(a)

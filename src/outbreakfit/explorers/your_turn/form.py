@@ -46,7 +46,7 @@ class Form(widgets.VBox):
         self.upload.layout.width = "auto"
         self.fit = widgets.Button(description="Fit", button_style="primary")
         self.reset = widgets.Button(description="Reset").add_class("explorer-reset")
-        self.picture = Picture(format="png").add_class("explorer-picture")
+        self.picture = Picture(format="jpeg").add_class("explorer-picture")
         self.file, self.notices, self.result, self._units = (widgets.HTML() for _ in range(4))
         self.options = widgets.Accordion(
             [_panel(self._reading.values())], titles=["How to read the file"]
