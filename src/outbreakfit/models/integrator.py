@@ -151,8 +151,9 @@ def _dormand_prince(slope: ca.Function, n: int) -> ca.Function:
     stages: list[ca.SX] = []
 
     def combine(weights: Sequence[float]) -> ca.SX:
-        terms = (float(w) * k for w, k in zip(weights, stages, strict=False) if w)
-        return h * sum(terms, ca.SX.zeros(x.shape))
+        if not weights:
+            return ca.SX.zeros(x.shape)
+        return ca.hcat(stages) @ (h * ca.DM(weights))
 
     # Staying just inside the step lets a rate jump at a mesh point without splitting the step.
     for weights, fraction in zip(_STAGES, np.clip(_FRACTIONS, 1e-10, 1 - 1e-10), strict=True):
