@@ -38,7 +38,9 @@ lint: $(INSTALLED)  ## Check style, formatting and types
 bench: $(INSTALLED)  ## Time the engine beside other tools, which it installs too
 	$(PIP) --no-deps --requirement benchmarks/requirements.lock
 	$(BIN)/python benchmarks/side_by_side.py
+	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/scaling.py
+	$(BIN)/python benchmarks/slider_latency.py
 
 clean:  ## Remove the built site
 	rm -rf _build

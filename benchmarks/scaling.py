@@ -7,6 +7,8 @@ import tracemalloc
 
 import numpy as np
 import pandas as pd
+from joblib.externals.loky import get_reusable_executor
+from pace import pace
 
 import outbreakfit as of
 
@@ -18,9 +20,10 @@ def seconds(work):
 
 
 def importing():
-    command = [sys.executable, "-c", "import outbreakfit"]
-    times = [seconds(lambda: subprocess.run(command, check=True))[0] for _ in range(5)]
-    print(f"import outbreakfit, with Python's own start: median {np.median(times):.2f} s")
+    for names in ("outbreakfit", "casadi, pandas, scipy.linalg, scipy.sparse, scipy.special"):
+        code = f"from time import time; t = time(); import {names}; print(time() - t)"
+        times = [float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(7)]
+        print(f"import {names}: median {np.median(times):.2f} s")
 
 
 def samoa():
@@ -35,12 +38,13 @@ def samoa():
         )
         total = fitting + profiling + taken
         print(f"  200 draws, {label}: {taken:.1f} s, {draws.failed} failed; in all {total:.1f} s")
+    get_reusable_executor().shutdown()
+    taken, _ = seconds(lambda: fit.bootstrap(1000, seed=0, n_jobs=2, progress=False))
+    print(f"  1,000 draws, 2 new workers: {taken / 5:.1f} s for each 200")
+    get_reusable_executor().shutdown()
     if sys.platform == "linux":
         import resource
 
-        from joblib.externals.loky import get_reusable_executor
-
-        get_reusable_executor().shutdown()
         own, worker = (
             resource.getrusage(who).ru_maxrss / 1024
             for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
@@ -76,6 +80,6 @@ def growth():
 
 
 if __name__ == "__main__":
-    importing()
-    samoa()
-    growth()
+    for benchmark in (importing, samoa, growth):
+        print(f"\n({pace()})")
+        benchmark()

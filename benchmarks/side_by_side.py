@@ -14,6 +14,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from pace import pace
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 COMPARISONS = ["sir_poisson", "niamey", "seirs", "samoa"]
@@ -42,7 +43,7 @@ def compare(comparison: str) -> bool:
         turns.append([seconds(run) for run in runs])
     repeats = np.median(turns, axis=0)
 
-    print(f"\n{module.__doc__} Target: {module.TARGET} times faster. {len(turns)} repeats.")
+    print(f"\n{module.__doc__}\n  target {module.TARGET} x; {len(turns)} repeats; {pace()}")
     gaps = [np.abs(answer / answers[0] - 1).max() for answer in answers]
     for name, first, repeat, gap in zip(names, firsts, repeats, gaps, strict=True):
         print(

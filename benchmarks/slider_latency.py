@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import nbformat
+from pace import pace
 from playwright.sync_api import Locator, Page, sync_playwright
 
 from outbreakfit.teaching import catalogue
@@ -190,8 +191,9 @@ def main() -> None:
         print(f"    {'Control':20}{'Moves':>6}{'Median':>8}{'Worst':>7}{'Kernel':>8}   Target (ms)")
         for chapter in chapters:
             first = press(page.locator(".jp-Cell").first, "Control+Enter")
-            print(f"{chapter}. {known[chapter][0]}: first picture in {first.whole / 1000:.1f} s")
             page.wait_for_timeout(500)  # JupyterLab is still busy with the output
+            name, wait = known[chapter][0], first.whole / 1000
+            print(f"{chapter}. {name}: first picture in {wait:.1f} s; {pace()}")
             if options.pictures:
                 page.locator(".explorer").screenshot(path=options.pictures / f"{chapter:02}.png")
             target = SPLINE_TARGET if chapter in REFIT_SPLINES else TARGET

@@ -29,14 +29,14 @@ def outbreakfit_anew():
     return functools.partial(fitted, of.cases.niamey)
 
 
-def residuals(logs, counts):
+def residuals(logs, counts, rtol=1e-8):
     beta, S0, I0 = np.exp(logs)
 
     def slopes(x, t):
         infections = beta * x[0] * x[1]
         return -infections, infections - 365 / 13 * x[1]
 
-    return odeint(slopes, [S0, I0], YEARS, rtol=1e-8, atol=1e-12)[:, 1] - counts
+    return odeint(slopes, [S0, I0], YEARS, rtol=rtol, atol=1e-4 * rtol)[:, 1] - counts
 
 
 def least_squares():

@@ -29,14 +29,18 @@ def outbreakfit_anew():
     return lambda: analysed(of.cases.sir_poisson())
 
 
-def minus_loglik(beta, R0):
+def means(beta, R0, rtol=1e-8):
     def slopes(x, t):
         infections = beta * x[0] * x[1] / 763
         return -infections, infections - beta / R0 * x[1]
 
-    S = odeint(slopes, [762, 1], np.arange(11), rtol=1e-8, atol=1e-8)[:, 0]
-    means = np.maximum(-np.diff(S), 1e-10)
-    return np.sum(means - COUNTS * np.log(means) + gammaln(COUNTS + 1))
+    S = odeint(slopes, [762, 1], np.arange(11), rtol=rtol, atol=rtol)[:, 0]
+    return np.maximum(-np.diff(S), 1e-10)
+
+
+def minus_loglik(beta, R0):
+    mean = means(beta, R0)
+    return np.sum(mean - COUNTS * np.log(mean) + gammaln(COUNTS + 1))
 
 
 def iminuit():
