@@ -35,7 +35,7 @@ lint: $(INSTALLED)  ## Check style, formatting and types
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 
-bench: $(INSTALLED)  ## Time the engine beside other tools, which it installs too
+bench: $(INSTALLED)  ## Time the engine beside other tools, which it installs too, and the explorers
 	$(PIP) --no-deps --requirement benchmarks/requirements.lock
 	$(BIN)/python benchmarks/side_by_side.py
 	$(BIN)/python benchmarks/accuracy.py
