@@ -93,6 +93,7 @@ class Integrator:
             levels, rises, wanted = self._march(start, p, small, mesh)
             if wanted.max() <= _MARGIN and math.isfinite(sum(levels[-1].tolist())):
                 return self._collect(start, levels, rises, times, mesh, wanted)
+            # Split those that only just passed, too: at 0.87 the error is half the tolerance.
             pieces = np.where(wanted <= 0.87 * _MARGIN, 1, np.ceil(np.fmin(wanted, 8)))
             if not len(pieces) < pieces.sum() <= _STEPS_BEFORE_STIFF + 4 * len(times):
                 break

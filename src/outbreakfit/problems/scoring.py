@@ -57,6 +57,7 @@ def add_setting(
     ones = np.ones(len(slopes))
     gradient += (ones @ terms.by_setting) * by_theta
     own = ones @ (ones * terms.setting_information)
+    # With its transpose, this gives both cross terms and the setting's own.
     half = ((ones * terms.cross_information) @ slopes + own / 2 * by_theta)[:, None] * by_theta
     information += half + half.T
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from outbreakfit.cases.samoa import THREE_ROUNDS, samoa
 from outbreakfit.cases.studies import Study
-from outbreakfit.cases.studies.samoa_forecasts import CUT_OFFS
+from outbreakfit.cases.studies.samoa_forecasts import CUT_OFFS, summarise
 from outbreakfit.inference.repeat import Task
 from outbreakfit.problems.profiling.fit import SplineFit
 
@@ -38,10 +38,6 @@ def _outcome(fit: SplineFit) -> dict[str, Any]:
     row = {"converged": fit.converged, "cases": profile.estimate, "lower": lower, "upper": upper}
     curve = profile.fit.predict(DATES)["cases"]
     return row | {f"day{day}": cases for day, cases in enumerate(curve)}
-
-
-def summarise(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows.drop(columns=["scenario", "draw"]).round(2)
 
 
 STUDY = Study(

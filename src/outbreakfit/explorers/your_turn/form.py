@@ -182,7 +182,7 @@ class Form(widgets.VBox):
         # Most answers leave the column as it was, and drawing it is most of the wait.
         if not _same(series, self._drawn):
             self._drawn = series
-            self._column = _png(lambda figure: picture.draw_column(figure, series), 2.6)
+            self._column = _encoded(lambda figure: picture.draw_column(figure, series), 2.6)
         self._show(self._column, alt)
 
     def _open_warnings(self) -> Iterator[str]:
@@ -211,7 +211,7 @@ class Form(widgets.VBox):
         with self._working():
             try:
                 found = analyse(table, self._choices())
-                png = _png(
+                image = _encoded(
                     lambda figure: picture.draw(picture.setup(figure, table.index), found),
                     picture.HEIGHT,
                 )
@@ -219,12 +219,12 @@ class Form(widgets.VBox):
                 self.result.value = _announced(report.notices([_explain(error)], "Error"))
                 return
         self.analysis = found
-        self._show(png, picture.ALT)
+        self._show(image, picture.ALT)
         words = f"{report.notices(found.warnings)}<p>{report.summary(found)}</p>"
         self.result.value = _announced(words) + report.table(found) + report.script_box(found)
 
-    def _show(self, png: bytes, alt: str) -> None:
-        self.picture.value, self.picture.tooltip = png, alt
+    def _show(self, image: bytes, alt: str) -> None:
+        self.picture.value, self.picture.tooltip = image, alt
         self.picture.layout.display = None
 
 
@@ -232,7 +232,7 @@ def _same(a: pd.Series, b: pd.Series) -> bool:
     return (a.name, a.index.name) == (b.name, b.index.name) and a.equals(b)
 
 
-def _png(draw: Callable[[Figure], None], height: float) -> bytes:
+def _encoded(draw: Callable[[Figure], None], height: float) -> bytes:
     with DRAWING, mpl.rc_context(SETTINGS):
         figure = Figure(figsize=(WIDTH, height), dpi=DOTS_PER_INCH)
         canvas = FigureCanvasAgg(figure)
