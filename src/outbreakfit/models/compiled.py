@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import weakref
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
@@ -40,14 +39,6 @@ class Compiled:
         # Finding an equal function has a cost, which only a loop over a grid repays.
         is_shared = self.rows > 1 and not self.is_chain
         return (shared_machine_code if is_shared else MachineCode)(self.function)
-
-    @cached_property
-    @interruptible
-    def over_rows(self) -> ca.Function:
-        """CasADi's own loop over the rows."""
-        if self.is_chain:
-            return self.function.mapaccum(self.rows)
-        return self.function.map(self.rows) if self.rows > 1 else self.function
 
     def repeated(self, count: int) -> Compiled:
         """The function applied to each of `count` rows."""
@@ -95,12 +86,14 @@ class Workspace:
                 (function.size_out, function.n_out()),
             )
         )
-        if compiled.is_chain:  # with the two laid over each other, a plain loop chains them
+        self._arrays = self.inputs + self.outputs
+        if compiled.is_chain:
+            # With the two laid over each other, a plain loop chains them. CasADi's `mapaccum`
+            # takes several times as long to build, and copies each row on its way.
             links = np.zeros((1 + rows, function.size1_in(0)))
+            self._arrays[0], self._arrays[len(self.inputs)] = links[:-1], links[1:]
             self.inputs[0], self.outputs[0] = links[:1], links[1:]
-        # `compiled` keeps its workspaces, and a cycle would keep their arrays in memory.
-        self._compiled = weakref.proxy(compiled)
-        self._machine_code, self._rows = compiled.machine_code, rows
+        self._function, self._machine_code, self._rows = function, compiled.machine_code, rows
 
     def runner(self, calls: int = 1) -> Callable[[], None]:
         """What to call, about this many times, to read the `inputs` and write the `outputs`."""
@@ -109,15 +102,15 @@ class Workspace:
 
     @cached_property
     def _translated(self) -> Callable[[], None]:
-        return self._machine_code.bound_to(self.inputs + self.outputs, self._rows)
+        return self._machine_code.bound_to(self._arrays, self._rows)
 
     @cached_property
     @interruptible
     def _interpreted(self) -> Callable[[], None]:
         # CasADi holds bare pointers, so the buffer and the arrays must live as long as the call.
         self._buffer: Any
-        self._buffer, run = self._compiled.over_rows.buffer()
-        for i, array in enumerate(self.inputs):
+        self._buffer, run = self._function.map(self._rows, "serial").buffer()
+        for i, array in enumerate(self._arrays[: len(self.inputs)]):
             if array.size:
                 self._buffer.set_arg(i, array.data)
         for i, array in enumerate(self.outputs):

@@ -1,77 +1,131 @@
-"""One step of Dormand and Prince's 5(4) pair, with its error estimate, as a CasADi function.
+"""One Runge-Kutta step with its error estimate, as a CasADi function.
 
-The coefficients are SciPy's. We chose this pair because it is the usual one for equations that are
-not stiff, at tolerances like ours.
+There are two of Dormand and Prince's pairs, with SciPy's coefficients (Hairer, Nørsett and Wanner,
+Solving Ordinary Differential Equations I). A step of the eighth-order pair costs over twice one of
+the fifth, and at our tolerance goes four times as far. So it is the quicker, unless the times that
+we must stop at cut its steps short.
 """
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
-from scipy.integrate import RK45
+from scipy.integrate import DOP853, RK45
 
-from outbreakfit.models.compiled import Compiled
-
-# A sensitivity's step is judged against the rough one that the sixth stage takes, which costs
-# nothing. Where the two differ by this much, the step that we keep is good to better than 1e-6.
-_SENSITIVITY_TOLERANCE = 1e-2
-_NEGLIGIBLE_SENSITIVITY = 1e-9  # relative to the states: without it, a pulse's far tail is chased
 MARGIN = 1.4  # aim at steps this much shorter than the longest that would pass
+_NEGLIGIBLE_SENSITIVITY = 1e-9  # relative to the states: without it, a pulse's far tail is chased
+_INSIDE = 1e-10  # staying this far inside a step spares a rate with no value at its end, as 1/t
+
+
+class Pair(NamedTuple):
+    """A method, and the weights of its stages that estimate its error."""
+
+    tableau: Any  # has A, B and C, as Butcher named them
+    order: int
+    error_weights: tuple[np.ndarray, ...]
+    # A sensitivity's step is judged against the rough one that the last stage takes, which costs
+    # nothing. Where the two differ by this much, the step that we keep is good to about 1e-6.
+    sensitivity_tolerance: float
+
+
+FIFTH_ORDER = Pair(RK45, 5, (RK45.E,), 1e-2)
+EIGHTH_ORDER = Pair(DOP853, 8, (DOP853.E5, DOP853.E3), 1e-4)
 
 
 def dormand_prince(
-    rates: ca.Function, n: int, tolerance: float, watch_sensitivities: bool = True
+    rates: ca.Function,
+    n: int,
+    tolerance: float,
+    pair: Pair = FIFTH_ORDER,
+    watch_sensitivities: bool = True,
 ) -> ca.Function:
     """One step: the new values, their rise, and how many steps it should have been.
 
     Its inputs are the step's two ends, the parameters, and the size of a negligible state.
     """
-    is_scalar = rates.is_a("SXFunction")
+    is_scalar, tableau = rates.is_a("SXFunction"), pair.tableau
     symbol: Any = ca.SX.sym if is_scalar else ca.MX.sym
     x, inputs = symbol("x", rates.size1_in(1)), symbol("inputs", rates.size1_in(2) + 3)
     t, h, p, small = inputs[0], inputs[1] - inputs[0], inputs[2:-1, 0], inputs[-1]
-    stages: list[ca.SX] = []
-    sources, signs = _shared_rates(rates) if is_scalar else ([], ca.DM())
+    stage, combine = (_in_scalars if is_scalar else _in_vectors)(rates, p, t + h / 2, h)
+    times = t + h * ca.DM(np.clip([*tableau.C, 1], _INSIDE, 1 - _INSIDE))
+    stages = [stage(times[0], x)]
+    for i in range(1, len(tableau.B)):
+        rough_rise = combine(stages, tableau.A[i, :i])
+        stages.append(stage(times[i], x + rough_rise))
+    rise = combine(stages, tableau.B)
+    end = x + rise
+    stages.append(stage(times[-1], end))
 
-    def combine(weights: np.ndarray) -> ca.SX:
-        if not stages:
-            return 0 * x
-        if not is_scalar:  # a matrix of the stages would be copied at every step
-            terms = [h * w * each for w, each in zip(weights.tolist(), stages, strict=False) if w]
-            return sum(terms[1:], terms[0])
-        return signs * (ca.hcat(stages)[sources, :] @ (h * ca.DM(weights[: len(stages)])))
-
-    # Staying just inside the step spares a rate that has no value at its very end, such as 1/t.
-    for weights, fraction in zip(RK45.A, np.clip(RK45.C, 1e-10, 1 - 1e-10), strict=True):
-        rough_rise = combine(weights)
-        stages.append(rates(t + float(fraction) * h, x + rough_rise, p, t + h / 2))
-    rise = combine(RK45.B)
-    stages.append(rates(t + (1 - 1e-10) * h, x + rise, p, t + h / 2))
-    per_size = 1 / (small + ca.fmax(ca.fabs(x[:n]), ca.fabs(x[:n] + rise[:n])))
-    excess = ca.sumsqr(combine(RK45.E)[:n] * per_size) / tolerance**2
+    size = small + ca.fmax(ca.fabs(x[:n]), ca.fabs(end[:n]))
+    squares = [ca.sumsqr(combine(stages, each)[:n] / size) for each in pair.error_weights]
+    excess = _squared_error(*squares) / tolerance**2
     if watch_sensitivities and x.numel() > n:
         errors, sizes = (
-            ca.sum1((ca.reshape(each[n:], n, -1) * ca.repmat(per_size, 1, x.numel() // n - 1)) ** 2)
-            for each in (rise - rough_rise, x + rise)
+            ca.sum1((ca.reshape(each[n:], n, -1) / ca.repmat(size, 1, x.numel() // n - 1)) ** 2)
+            for each in (rise - rough_rise, end)
         )
-        # This error goes as the cube of the step's length. Squared, it acts much as the other does.
-        worst = (
-            ca.mmax(errors / (sizes + _NEGLIGIBLE_SENSITIVITY**2)) / _SENSITIVITY_TOLERANCE**2
-        ) ** 2
+        # This error goes as a lower power of the step's length. Squared, it acts as the other does.
+        relative = ca.mmax(errors / (sizes + _NEGLIGIBLE_SENSITIVITY**2))
+        worst = (relative / pair.sensitivity_tolerance**2) ** 2
         excess = ca.if_else(worst > excess, worst, excess)  # unlike fmax, this keeps a NaN
-    # The error goes as the fifth power of the length, and `excess` is its square.
-    return Compiled.of([x, inputs], [x + rise, rise, MARGIN * excess**0.1]).function
+    # The error goes as the length to the power of the order, and `excess` is its square.
+    outputs = end, rise, MARGIN * excess ** (0.5 / pair.order)
+    return ca.Function("step", [x, inputs], [ca.densify(each) for each in outputs])
 
 
-def _shared_rates(rates: ca.Function) -> tuple[list[int], ca.DM]:
-    """For each rate, the first that equals it up to a sign. A count of cases is S's fall."""
-    first: dict[int, tuple[int, int]] = {}
-    sources, signs = [], []
-    for i, rate in enumerate(ca.vertsplit(rates(*rates.sx_in()))):
+def _squared_error(estimate: ca.SX, rougher: ca.SX | None = None) -> ca.SX:
+    """From squared estimates. Of two, Hairer's blend shrinks as fast as the true error does."""
+    return (
+        estimate if rougher is None else estimate * (estimate / (estimate + rougher / 100 + 1e-300))
+    )
+
+
+# From a time and the values there to a stage; and from stages and their weights to a rise.
+_Stages = tuple[Callable[[Any, Any], Any], Callable[[list[Any], np.ndarray], Any]]
+
+
+def _in_vectors(rates: ca.Function, p: ca.MX, reference: ca.MX, h: ca.MX) -> _Stages:
+    """For a large model, whose stages would be copied at every step if they formed a matrix."""
+
+    def combine(stages: list[ca.MX], weights: np.ndarray) -> ca.MX:
+        terms = [h * w * each for w, each in zip(weights.tolist(), stages, strict=True) if w]
+        return sum(terms[1:], terms[0])
+
+    return lambda t, x: rates(t, x, p, reference), combine
+
+
+def _in_scalars(rates: ca.Function, p: ca.SX, reference: ca.SX, h: ca.SX) -> _Stages:
+    """For a small model, with nothing worked out twice.
+
+    CasADi could find the repeats itself, but would take as long over that as a whole fit takes.
+    """
+    t, x = ca.SX.sym("t"), ca.SX.sym("x", rates.size1_in(1))
+    fixed = [ca.SX.sym("p", p.numel()), ca.SX.sym("reference")]
+    distinct, places, signs = _distinct(rates(t, x, *fixed))
+    # What is the same at every stage is worked out before the first.
+    varying, names, formulas = ca.extract_parametric(distinct, ca.vcat(fixed))
+    constants = ca.Function("constants", fixed, [ca.vcat([*fixed, *formulas])])(p, reference)
+    stage = ca.Function("stage", [t, x, ca.vcat([*fixed, *names])], [varying])
+
+    def combine(stages: list[ca.SX], weights: np.ndarray) -> ca.SX:
+        return signs * (ca.hcat(stages) @ (h * ca.DM(weights)))[places, 0]
+
+    return lambda t, x: stage(t, x, constants), combine
+
+
+def _distinct(rates: ca.SX) -> tuple[ca.SX, list[int], ca.SX]:
+    """The rates that differ by more than a sign, and each rate's place among them and its sign.
+
+    A count of cases, for one, rises as S falls.
+    """
+    found: dict[int, tuple[int, ca.SX]] = {}
+    places, signs = [], []
+    for rate in ca.vertsplit(rates):
         sign, rate = (-1, rate.dep(0)) if rate.is_op(ca.OP_NEG) else (1, rate)
-        source, its_sign = first.setdefault(rate.element_hash(), (i, sign))
-        sources.append(source)
-        signs.append(sign * its_sign)
-    return sources, ca.DM(signs)
+        places.append(found.setdefault(rate.element_hash(), (len(found), rate))[0])
+        signs.append(sign)
+    return ca.vcat([rate for _, rate in found.values()]), places, ca.SX(ca.DM(signs))

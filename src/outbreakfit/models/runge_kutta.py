@@ -1,8 +1,8 @@
 """Integrating smooth equations together with their derivatives in the parameters.
 
-States and sensitivities take steps of Dormand and Prince's 5(4) pair on a mesh, all in one call to
-CasADi. Every step estimates its own error, and those that fail are split until none does. A model
-too stiff for that goes to SciPy's LSODA.
+States and sensitivities take steps of a Dormand-Prince pair on a mesh, all in one call to CasADi.
+Every step estimates its own error, and those that fail are split until none does. A model too
+stiff for that goes to SciPy's LSODA.
 
 We chose a whole mesh over stepping one at a time because Python is then out of the loop. An
 optimiser passes each solution's mesh to the next, and on a fixed mesh the solution is a smooth
@@ -18,21 +18,22 @@ import casadi as ca
 import numpy as np
 
 from outbreakfit.data.clock import Clock
-from outbreakfit.models.compiled import Compiled
-from outbreakfit.models.dormand_prince import MARGIN, dormand_prince
+from outbreakfit.models.dormand_prince import EIGHTH_ORDER, FIFTH_ORDER, MARGIN
 from outbreakfit.models.equations import Equations, negligible
 from outbreakfit.models.lsoda import GaveUp
 from outbreakfit.models.sensitivities import with_sensitivities
+from outbreakfit.models.stepper import Stepper
 from outbreakfit.models.stiff import Stiff
 from outbreakfit.support.interrupts import interruptible
 
 TOLERANCE = 1e-7  # relative error allowed in one step
-_STEPS_BEFORE_STIFF = 3000
-_SURELY_STIFF = 10 * _STEPS_BEFORE_STIFF  # a step is stable for up to 3.3 decay times
+_FEW_TIMES = 40  # an outbreak takes 20 to 30 eighth-order steps, so more stops than this waste them
+_STAGES_BEFORE_STIFF = 18_000
+_SURELY_STIFF = 30_000  # decay times in the span: three times what those stages are stable for
 _FIRST_STEPS = 12  # across the span, on a mesh with no history
 _MOST_REFINEMENTS, _MOST_PIECES = 30, 8
-_MOST_PADDING = 32  # more wasted steps in every solve would cost more than building a function
-_BARELY = 0.87  # a step this share of the longest has half the error allowed, and is split as well
+_EARLY = 16  # a long mesh's first steps are one part in this many
+_BARELY = 0.87  # a step over this share of the longest is close to failing, and is split as well
 _WASTEFUL = 0.9  # a mesh is thinned if it needs under this share of its steps
 
 
@@ -66,10 +67,13 @@ class SmoothIntegrator:
         self.equations, n = equations, len(equations.states)
         self._shape = (1 + len(depends), n)
         extended = with_sensitivities(rates, depends)
-        self._step = Compiled(dormand_prince(extended, n, tolerance))
         self._stiff = Stiff(extended, rates)
-        self._marches: dict[int, Compiled] = {}
-        self._is_large = not self._step.function.is_a("SXFunction")
+        self._fifth, self._eighth = (
+            Stepper(extended, n, tolerance, pair) for pair in (FIFTH_ORDER, EIGHTH_ORDER)
+        )
+        # Long steps could miss something brief, so rates that depend on time keep to short ones.
+        is_autonomous = not rates.jac_sparsity(0, 0).nnz()
+        self._few_times = is_autonomous * _FEW_TIMES * (TOLERANCE / tolerance) ** (1 / 5)
 
     def solve(
         self,
@@ -84,7 +88,9 @@ class SmoothIntegrator:
             return Solution(start[None], np.zeros((1, *self._shape)), None)
         if mesh is None:
             mesh = first_mesh(times)
-        return collect(start, self.steps(start, p, mesh, times, negligible(start[0]), clock), times)
+        long_steps = len(times) <= self._few_times
+        steps = self.steps(start, p, mesh, times, negligible(start[0]), clock, long_steps)
+        return collect(start, steps, times)
 
     def steps(
         self,
@@ -94,24 +100,48 @@ class SmoothIntegrator:
         stops: np.ndarray,
         small: float,
         clock: Clock,
+        long_steps: bool = False,
     ) -> Steps:
         """Refine the mesh until every step passes. Failing that, LSODA goes through the `stops`."""
+        stepper = self._eighth if long_steps else self._fifth
+        most = _STAGES_BEFORE_STIFF // len(stepper.pair.tableau.B) + 4 * len(stops)
+        if steps := self._refined(stepper, start, p, small, mesh, most):
+            return steps
+        try:
+            levels = self._stiff.solve(start, p, stops, small)
+        except GaveUp as failure:
+            raise self.equations.blow_up(failure.time, failure.derivative, clock) from None
+        return Steps(stops, levels[1:], np.diff(levels, axis=0), None)
+
+    def _refined(
+        self,
+        stepper: Stepper,
+        start: np.ndarray,
+        p: np.ndarray,
+        small: float,
+        mesh: np.ndarray,
+        most: int,
+    ) -> Steps | None:
+        """None if it would take more than the `most` steps."""
         for _ in range(_MOST_REFINEMENTS):
-            levels, rises, wanted = self.march(start, p, small, mesh)
+            levels, rises, wanted = stepper.march(start, p, small, mesh)
             is_finite = math.isfinite(sum(levels[-1].tolist()))
             if wanted.max() <= MARGIN and is_finite:
                 return Steps(mesh, levels, rises, wanted)
             if not is_finite and self._starts_stiff(start[0], p[0], mesh):
                 break
             pieces = np.where(wanted <= _BARELY * MARGIN, 1, np.ceil(np.fmin(wanted, _MOST_PIECES)))
-            if not len(pieces) < pieces.sum() <= _STEPS_BEFORE_STIFF + 4 * len(stops):
+            if not len(pieces) < pieces.sum() <= most:
                 break
             mesh = split(mesh, pieces)
-        try:
-            levels = self._stiff.solve(start, p, stops, small)
-        except GaveUp as failure:
-            raise self.equations.blow_up(failure.time, failure.derivative, clock) from None
-        return Steps(stops, levels[1:], np.diff(levels, axis=0), None)
+            # States that start at zero need several rounds, which the later steps can be spared.
+            early = len(pieces) // _EARLY
+            if early >= _EARLY and is_finite and wanted[early:].max() <= MARGIN:
+                head, rest = np.split(mesh, [1 + int(pieces[:early].sum())])
+                if not (steps := self._refined(stepper, start, p, small, head, most)):
+                    break
+                mesh = np.append(steps.mesh, rest)
+        return None
 
     def _starts_stiff(self, x: np.ndarray, p: np.ndarray, mesh: np.ndarray) -> bool:
         """Whether stability alone would call for far too many steps, so that refining is futile."""
@@ -122,38 +152,7 @@ class SmoothIntegrator:
         """The states after one unchecked step between times: good enough to choose a start."""
         if len(times) == 1:
             return start
-        return np.concatenate([start, self.march(start, p, 1.0, times)[0]])
-
-    def march(
-        self, start: np.ndarray, p: np.ndarray, small: float, mesh: np.ndarray
-    ) -> list[np.ndarray]:
-        """Take the mesh's steps as they are."""
-        steps = len(mesh) - 1
-        if self._is_large:
-            return self._march_singly(start, p, small, mesh)
-        # Padding with steps of length zero lets meshes of about the same size share a function.
-        unit = min(1 << max(steps.bit_length() - 4, 0), _MOST_PADDING)
-        padded = -(-steps // unit) * unit
-        if padded not in self._marches:
-            self._marches[padded] = self._step.chained(padded)
-        inputs = np.empty((padded, 3 + p.size))
-        inputs[:, :2], inputs[:, 2:-1], inputs[:, -1] = mesh[-1], p.ravel(), small
-        inputs[:steps, 0], inputs[:steps, 1] = mesh[:-1], mesh[1:]
-        levels, rises, wanted = self._marches[padded](start.ravel(), inputs)
-        return [levels[:steps], rises[:steps], wanted[:steps, 0]]
-
-    def _march_singly(
-        self, start: np.ndarray, p: np.ndarray, small: float, mesh: np.ndarray
-    ) -> list[np.ndarray]:
-        """A large model's step dwarfs Python's overhead, and a chain of them is slow to build."""
-        levels, rises = np.empty((2, len(mesh) - 1, start.size))
-        x, wanted = start.ravel(), np.empty(len(levels))
-        inputs = np.concatenate([[0, 0], p.ravel(), [small]])
-        for i in range(len(levels)):
-            inputs[:2] = mesh[i : i + 2]
-            x, rises[i], wanted[i : i + 1] = self._step(x, inputs)
-            levels[i] = x
-        return [levels, rises, wanted]
+        return np.concatenate([start, self._fifth.march(start, p, 1.0, times)[0]])
 
 
 def collect(start: np.ndarray, steps: Steps, times: np.ndarray) -> Solution:

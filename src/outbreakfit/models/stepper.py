@@ -1,0 +1,43 @@
+"""Taking all the steps of a mesh in one call, as they are. `runge_kutta` chooses the mesh."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+
+from outbreakfit.models.compiled import Compiled
+from outbreakfit.models.dormand_prince import Pair, dormand_prince
+from outbreakfit.support.interrupts import interruptible
+
+_MOST_PADDING = 32  # more wasted steps in every solve would cost more than building a function
+
+
+class Stepper:
+    """One pair's steps for these rates, of which the first `n` are the states'."""
+
+    def __init__(self, rates: ca.Function, n: int, tolerance: float, pair: Pair) -> None:
+        self._rates, self._n, self._tolerance, self.pair = rates, n, tolerance, pair
+        self._chains: dict[int, Compiled] = {}
+
+    @cached_property
+    @interruptible
+    def _step(self) -> Compiled:
+        return Compiled(dormand_prince(self._rates, self._n, self._tolerance, self.pair))
+
+    def march(
+        self, start: np.ndarray, p: np.ndarray, small: float, mesh: np.ndarray
+    ) -> list[np.ndarray]:
+        """Each step's last values, their rise, and how many steps it should have been."""
+        steps = len(mesh) - 1
+        # Padding with steps of length zero lets meshes of about the same size share a function.
+        unit = min(1 << max(steps.bit_length() - 4, 0), _MOST_PADDING)
+        padded = -(-steps // unit) * unit
+        if padded not in self._chains:
+            self._chains[padded] = self._step.chained(padded)
+        inputs = np.empty((padded, 3 + p.size))
+        inputs[:, :2], inputs[:, 2:-1], inputs[:, -1] = mesh[-1], p.ravel(), small
+        inputs[:steps, 0], inputs[:steps, 1] = mesh[:-1], mesh[1:]
+        levels, rises, wanted = self._chains[padded](start.ravel(), inputs)
+        return [levels[:steps], rises[:steps], wanted[:steps, 0]]
