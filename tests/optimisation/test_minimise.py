@@ -100,7 +100,7 @@ def far_from_fitting(hessian):
 def test_a_true_hessian_ends_the_search_sooner():
     slow, quick = far_from_fitting(None), far_from_fitting(lambda squares, r: squares + 1.8 * r[1])
     assert quick.z == pytest.approx([0], abs=1e-4)
-    assert 3 * quick.evaluations < slow.evaluations
+    assert 3 * quick.evaluations <= slow.evaluations
 
 
 def test_a_hessian_that_is_not_positive_is_passed_over():

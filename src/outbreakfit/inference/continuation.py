@@ -17,7 +17,7 @@ import numpy as np
 from outbreakfit.inference.search import Optimum
 from outbreakfit.inference.survey import Survey
 from outbreakfit.optimisation.minimise import NO_EFFECT, Minimum, minimise
-from outbreakfit.optimisation.quadratic import Constraint, QuadraticModel, solve_small
+from outbreakfit.optimisation.quadratic import Constraint, QuadraticModel, Step, solve_small
 from outbreakfit.protocol.evaluation import Evaluation
 from outbreakfit.protocol.likelihood import Differentiable, stacked
 from outbreakfit.support.messages import warn
@@ -46,6 +46,7 @@ class Point(NamedTuple):
     values: np.ndarray
     multipliers: np.ndarray  # the derivative of the profile's objective in each quantity
     converged: bool
+    remaining: Step | None = None  # the corrector's last step, if it left that to the predictor
 
     @property
     def z(self) -> np.ndarray:
@@ -157,10 +158,13 @@ class ProfilePath:
         fraction = min(1.0, length / max(model.length(change), 1e-300), *(room * (1 + 1e-12)))
         return fraction * change
 
-    def correct(self, z: np.ndarray, warm: Evaluation, cutoff: float | None = None) -> Point:
+    def correct(
+        self, z: np.ndarray, warm: Evaluation, cutoff: float | None = None, slack: float = 0.0
+    ) -> Point:
         """The corrector: minimise with the quantities held at their values at `z`.
 
-        With a `cutoff`, take only as much care as tells how far the deviance is from it.
+        With a `cutoff`, take only as much care as tells how far the deviance is from it. With
+        `slack` too, in deviance, a short last step may be left `remaining`, as `minimise` explains.
         """
         values = self.quantities(z)[0]
         # A rough search would stop before it asked whether a lost parameter should come back.
@@ -175,6 +179,7 @@ class ProfilePath:
             max_iterations=_CORRECTOR_ITERATIONS,
             tolerance=_CORRECTOR_TOLERANCE,
             threshold=None if cutoff is None else self.best.value + cutoff / 2,
+            slack=slack / 2,
         )
         return self._point(found, values)
 
@@ -197,7 +202,13 @@ class ProfilePath:
         z = found.z
         for bound in (self.bounds.lower, self.bounds.upper):
             z = np.where(np.abs(z - bound) <= _ON_THE_BOUND * np.abs(z), bound, z)
-        return Point(found.evaluation._replace(z=z), values, found.multipliers, found.converged)
+        return Point(
+            found.evaluation._replace(z=z),
+            values,
+            found.multipliers,
+            found.converged,
+            found.remaining,
+        )
 
     def continue_to(self, point: Point, target: np.ndarray) -> Point | None:
         """Follow the path to given values of the quantities. None if the bounds rule them out."""

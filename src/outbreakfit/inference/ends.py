@@ -4,6 +4,8 @@ This is a safeguarded Newton's method for deviance = cut-off, in the spirit of V
 (1988), on top of `continuation`. The Lagrange multiplier gives the profile's derivative for free,
 so an end takes a handful of corrections where bisection takes dozens. The safeguard is a step
 length that halves after a poor step, and a return to the last point known to be inside.
+
+Near the end, the corrector leaves its last step to the predictor, and one solve serves them both.
 """
 
 from __future__ import annotations
@@ -37,11 +39,13 @@ from outbreakfit.support.display import cell
 _LINEAR_GAP = 2e-3  # from here a straight line finds the end to about one part in 1e7
 _QUADRATIC_GAP = 0.04  # from here a parabola does as well, if the profile is smooth
 _LAST_RESORT_GAP = 0.05  # from here a straight line is still better than no answer
+_SETTLED = 1e-4  # a predicted fall this small is believed: half of it moves an end by 1e-5 sds
 _MOST_STEPS, _MOST_SOLVES = 200, 2500  # an end usually takes a few steps and a few dozen solves
 _MOST_LOST = 2  # corrections in a row that do not converge, before a scout turns back
 # A parabola is trusted for a hop this short beside the last step, if the derivative changed little.
 _SHORT_HOP, _LITTLE_TURN = 0.1, 0.3
 _CONVERGING = 0.7  # while each step cuts the gap to this share, rough corrections steer as well
+_CONTRACTION = 0.5  # while each step halves the error, a correction's last step can wait
 # We go on from a point beyond the cut-off if it is this near, as a share of the gap before the
 # step. The first step has only the curvature at the optimum to go by, so it may miss by more.
 _OVERSHOOT, _FIRST_OVERSHOOT = 0.8, 3
@@ -103,14 +107,24 @@ class _Walk:
     def arrive(self) -> End | None:
         """The crossing, if it is near enough to interpolate."""
         point = self.point
-        self.previous_gap, self.gap = self.gap, self.cutoff - self.path.deviance(point)
+        self.previous_gap, self.gap = self.gap, self.gap_at(point)
         previous, self.previous = self.previous, point
+        if _still_to_gain(point) > _SETTLED:
+            return None
         if abs(self.gap) < _LINEAR_GAP and self.is_rising(point):
             return at_a_crossing(self.path, point, _by_line(point, self.gap))
         if abs(self.gap) < _QUADRATIC_GAP:
             value = _by_parabola(previous, point, self.gap)
             return None if value is None else at_a_crossing(self.path, point, value)
         return None
+
+    def gap_at(self, point: Point) -> float:
+        return self.cutoff - self.path.deviance(point) + _still_to_gain(point)
+
+    @property
+    def error(self) -> float:
+        """How far the present point is from the end, in deviance: along the ridge and across it."""
+        return abs(self.gap) + _still_to_gain(self.point)
 
     def step(self) -> End | None:
         """Predict, correct, and keep the new point or go back."""
@@ -166,13 +180,14 @@ class _Walk:
         change = self.path.shortened(model, distance * tangent.change, self.length)
         change = change * self.share_within_reach(tangent, change)
         assert model.jacobian is not None
+        remaining = self.point.remaining.change if self.point.remaining else 0.0
         for _ in range(_MOST_HALVINGS):
-            z = model.move(change)
+            z = model.move(change + remaining)
             prediction = _Prediction(z, self.path.quantities(z)[0][0], model.length(change))
             progress = (prediction.value - self.point.values[0]) / (model.jacobian[0] @ change)
             if not progress < _FAIR_PROGRESS:
                 break
-            change = change / 2
+            change, remaining = change / 2, 0.0
         return prediction
 
     def share_within_reach(self, tangent: Tangent, change: np.ndarray) -> float:
@@ -198,7 +213,8 @@ class _Walk:
         if not (np.isfinite(value) and self.sign * (value - self.inside.values[0]) > 0):
             return None
         roughly = self.gap < _CONVERGING * abs(self.previous_gap)
-        reached = self.path.correct(z, self.point.evaluation, self.cutoff if roughly else None)
+        cutoff, slack = self.cutoff if roughly else None, _CONTRACTION * self.error
+        reached = self.path.correct(z, self.point.evaluation, cutoff, slack)
         self.obstacle = reached.evaluation.failure or self.obstacle
         if self.horizon is not None and not reached.converged:
             # Where a step falls off the ridge so did the leap, and its poor fit ruled nothing out.
@@ -215,6 +231,8 @@ class _Walk:
             self.length = min(max(self.length, 2 * length), LONGEST_STEP)
         elif reached and self.is_just_beyond(reached):
             self.point = reached
+        elif self.point is not self.inside:  # a hop back from beyond says nothing of the way there
+            self.retreat(self.length)
         elif length > SHORTEST_STEP:
             self.retreat(length)
         elif reached and reached.converged:  # the profile jumps over the cut-off
@@ -232,8 +250,8 @@ class _Walk:
         return bool(before >= 0 and min(now, rise) < -_DOWNHILL)
 
     def is_just_beyond(self, point: Point) -> bool:
-        allowed = (_FIRST_OVERSHOOT if self.previous_gap == np.inf else _OVERSHOOT) * abs(self.gap)
-        near = self.path.deviance(point) - self.cutoff < allowed
+        allowed = (_FIRST_OVERSHOOT if self.previous_gap == np.inf else _OVERSHOOT) * self.error
+        near = -self.gap_at(point) < allowed
         return point.converged and self.is_rising(point) and near
 
     def is_rising(self, point: Point) -> bool:
@@ -259,6 +277,11 @@ class _Scout(_Walk):
     def step(self) -> End | None:
         lost = [p for p in self.trail[-_MOST_LOST:] if not (p.converged or p.evaluation.failure)]
         return self.give_up() if len(lost) == _MOST_LOST else super().step()
+
+
+def _still_to_gain(point: Point) -> float:
+    """By how much the deviance will fall, when the step that remains is taken."""
+    return 2 * point.remaining.decrease if point.remaining else 0.0
 
 
 def _by_line(point: Point, gap: float) -> float:

@@ -45,6 +45,8 @@ def at_a_crossing(path: ProfilePath, point: Point, value: float) -> End:
     if not point.converged:
         return End(np.nan, "failed", f"the fit at {cell(value)} did not converge", point)
     lagrangian = point.evaluation.gradient - point.multipliers @ path.quantities(point.z)[1]
+    if point.remaining:
+        lagrangian += point.evaluation.curvature @ point.remaining.change
     here, at_best = point.z * lagrangian, path.best.z * path.best.gradient
     changed = np.abs(here - at_best) > _PRESSING + _SAME_PRESSURE * np.abs(here)
     if names := on_bounds(path, point, changed & (np.abs(here) > _PRESSING)):

@@ -18,6 +18,8 @@ import numpy as np
 
 from outbreakfit.optimisation.kinks import Kink
 from outbreakfit.optimisation.quadratic import Constraint, QuadraticModel, Step
+from outbreakfit.optimisation.secant import secant_update
+from outbreakfit.protocol.curvature import Dense
 from outbreakfit.protocol.evaluation import Evaluation, Objective
 from outbreakfit.protocol.layout import Bounds
 
@@ -37,6 +39,10 @@ NO_EFFECT = 1e-4  # information in log z this small means that z has run off to 
 # A step that promised this little shows a kink from close by. Along it, this much is not worth
 # more.
 _CLOSE_TO_KINK, _LEFT_ON_KINK = 1e-4, 1e-6
+_SHORT_STEP = 0.05  # over a change of a few percent, the objective is all but quadratic
+_UNFELT_DAMPING = 0.1  # a share of the damping that would shorten a step by a third
+_SMALL_SHARE = 0.1  # of the distance to a threshold: even a poor prediction leaves us on this side
+_NEAR_MINIMUM = 1.0  # a decrease in log-likelihood: that of a step of about one standard error
 
 
 class Minimum(NamedTuple):
@@ -45,6 +51,7 @@ class Minimum(NamedTuple):
     message: str
     evaluations: int
     multipliers: np.ndarray  # the derivative of the minimum in each constraint's target
+    remaining: Step | None = None  # the last step, if it was left to the caller
 
     @property
     def z(self) -> np.ndarray:
@@ -65,17 +72,22 @@ def minimise(
     max_iterations: int = MOST_ITERATIONS,
     tolerance: float = TOLERANCE,
     threshold: float | None = None,
+    slack: float = 0.0,
 ) -> Minimum:
     """Minimise from `start`, which must meet the constraint.
 
     It has converged when a step could gain less than `tolerance` in log-likelihood: a test that
     does not depend on the units of any parameter. A caller who only wants to know how far the
-    minimum is from the value `threshold` gets that to 1% or better, in fewer steps.
+    minimum is from the value `threshold` gets that to 1% or better, in fewer steps. One who gives
+    `slack` is about to move on, and will add a short `remaining` step to their own: one that is
+    small beside that distance, or that comes with it to less than the slack.
     """
     with np.errstate(all="ignore"):
-        search = _Search(objective, bounds, constraint, tolerance, threshold)
+        search = _Search(objective, bounds, constraint, tolerance, threshold, slack)
         converged, message = search.run(start, warm, max_iterations)
-    return Minimum(search.current, converged, message, search.evaluations, search.multipliers)
+    return Minimum(
+        search.current, converged, message, search.evaluations, search.multipliers, search.remaining
+    )
 
 
 class _Search:
@@ -91,12 +103,14 @@ class _Search:
         constraint: Constraint | None,
         tolerance: float,
         threshold: float | None,
+        slack: float,
     ) -> None:
         self.objective, self.bounds, self.constraint = objective, bounds, constraint
-        self.tolerance, self.threshold = tolerance, threshold
+        self.tolerance, self.threshold, self.slack = tolerance, threshold, slack
         self.damping, self.evaluations, self.last_failure = _LEAST_DAMPING, 0, ""
         self.multipliers = np.zeros(len(constraint.target) if constraint else 0)
         self.active: np.ndarray | None = None
+        self.remaining: Step | None = None
         self.kink_damping, self.rests_on_kink = _LEAST_DAMPING, False
         self.history: list[float] = []
 
@@ -109,6 +123,9 @@ class _Search:
         self.accept(self.current)
         for iteration in range(limit + 1):
             step = self.propose(cautiously=not iteration and warm is None)
+            if self.may_leave(step):
+                self.remaining = step
+                return True, "converged"
             if self.is_clear_of_threshold(step):
                 return True, "converged"
             if abs(step.decrease) <= self.negligible():
@@ -131,8 +148,17 @@ class _Search:
         jacobian = self.constraint.function(centre.z)[1] if self.constraint else None
         return QuadraticModel(centre, self.bounds, jacobian)
 
-    def accept(self, evaluation: Evaluation) -> None:
-        self.current, self.model = evaluation, self.model_at(evaluation)
+    def accept(self, evaluation: Evaluation, before: QuadraticModel | None = None) -> None:
+        """Move to a point. After a short step from `before`, learn the curvature along it."""
+        self.current = evaluation
+        if before and not evaluation.hessian and isinstance(evaluation.curvature, Dense):
+            turn = evaluation.gradient - before.centre.gradient
+            if self.constraint:  # it is the Lagrangian's gradient that matters
+                jacobian = self.constraint.function(evaluation.z)[1]
+                turn -= self.multipliers @ (jacobian - before.jacobian)
+            hessian = secant_update(evaluation.curvature, evaluation.z - before.centre.z, turn)
+            evaluation = evaluation._replace(hessian=hessian)
+        self.model = self.model_at(evaluation)
 
     def propose(self, cautiously: bool) -> Step:
         step = self.model.step(self.damping, self.active)
@@ -160,7 +186,8 @@ class _Search:
         elif gain > _GOOD_GAIN:
             self.damping = max(self.damping / _DAMPING_DOWN, _LEAST_DAMPING)
         if gain > 0:
-            self.accept(trial)
+            before, is_closing = self.model, step.decrease < _NEAR_MINIMUM and self.is_short(step)
+            self.accept(trial, before if is_closing else None)
         self.active = step.active
         if np.count_nonzero(self.active):
             self.active = self.active & ((self.model.to_lower == 0) | (self.model.to_upper == 0))
@@ -218,6 +245,20 @@ class _Search:
 
     def negligible(self) -> float:
         return self.tolerance + _ROUND_OFF * abs(self.current.value)
+
+    def is_short(self, step: Step) -> bool:
+        """Whether the step is small of itself, and not because damping or a bound has cut it."""
+        if self.current.has_kinks or self.model.length(step.change) > _SHORT_STEP:
+            return False
+        is_damped = self.damping > _UNFELT_DAMPING * self.damping_to_shorten(step)
+        return not (is_damped or np.count_nonzero(step.change[step.active]))
+
+    def may_leave(self, step: Step) -> bool:
+        if self.threshold is None or not self.slack:
+            return False
+        distance = abs(self.current.value - step.decrease - self.threshold)
+        allowed = max(self.slack - distance, _SMALL_SHARE * distance)
+        return 0 <= step.decrease < allowed and self.is_short(step)
 
     def is_clear_of_threshold(self, step: Step) -> bool:
         """Whether what is left to gain is under 1% of the distance, and less when that is small."""
