@@ -8,7 +8,6 @@ we must stop at cut its steps short.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -33,6 +32,7 @@ class Pair(NamedTuple):
 
 FIFTH_ORDER = Pair(RK45, 5, (RK45.E,), 1e-2)
 EIGHTH_ORDER = Pair(DOP853, 8, (DOP853.E5, DOP853.E3), 1e-4)
+_MOST_STAGES = len(DOP853.E5)
 
 
 def dormand_prince(
@@ -50,18 +50,16 @@ def dormand_prince(
     symbol: Any = ca.SX.sym if is_scalar else ca.MX.sym
     x, inputs = symbol("x", rates.size1_in(1)), symbol("inputs", rates.size1_in(2) + 3)
     t, h, p, small = inputs[0], inputs[1] - inputs[0], inputs[2:-1, 0], inputs[-1]
-    stage, combine = (_in_scalars if is_scalar else _in_vectors)(rates, p, t + h / 2, h)
-    times = t + h * ca.DM(np.clip([*tableau.C, 1], _INSIDE, 1 - _INSIDE))
-    stages = [stage(times[0], x)]
-    for i in range(1, len(tableau.B)):
-        rough_rise = combine(stages, tableau.A[i, :i])
-        stages.append(stage(times[i], x + rough_rise))
-    rise = combine(stages, tableau.B)
-    end = x + rise
-    stages.append(stage(times[-1], end))
+    stages = (_ScalarStages if is_scalar else _VectorStages)(rates, p, t + h / 2, h)
+    *times, last = ca.vertsplit(t + h * ca.DM(np.clip([*tableau.C, 1], _INSIDE, 1 - _INSIDE)))
+    for time, weights in zip(times, tableau.A, strict=True):
+        rough_rise = stages.combined(weights)
+        stages.add(time, x + rough_rise)
+    rise = stages.combined(tableau.B)
+    stages.add(last, end := x + rise)
 
     size = small + ca.fmax(ca.fabs(x[:n]), ca.fabs(end[:n]))
-    squares = [ca.sumsqr(combine(stages, each)[:n] / size) for each in pair.error_weights]
+    squares = [ca.sumsqr(stages.combined(each)[:n] / size) for each in pair.error_weights]
     excess = _squared_error(*squares) / tolerance**2
     if watch_sensitivities and x.numel() > n:
         errors, sizes = (
@@ -84,37 +82,47 @@ def _squared_error(estimate: ca.SX, rougher: ca.SX | None = None) -> ca.SX:
     )
 
 
-# From a time and the values there to a stage; and from stages and their weights to a rise.
-_Stages = tuple[Callable[[Any, Any], Any], Callable[[list[Any], np.ndarray], Any]]
+class _VectorStages:
+    """A large model's stages, which would be copied at every step if they formed a matrix."""
+
+    def __init__(self, rates: ca.Function, p: ca.MX, reference: ca.MX, h: ca.MX) -> None:
+        self._rates, self._fixed, self._h, self._stages = rates, (p, reference), h, list[ca.MX]()
+
+    def add(self, t: ca.MX, x: ca.MX) -> None:
+        self._stages.append(self._rates(t, x, *self._fixed))
+
+    def combined(self, weights: np.ndarray) -> ca.MX:
+        """The rise that these weights give."""
+        terms = zip(weights.tolist(), self._stages, strict=False)
+        return sum((self._h * w * each for w, each in terms if w), ca.MX(0))
 
 
-def _in_vectors(rates: ca.Function, p: ca.MX, reference: ca.MX, h: ca.MX) -> _Stages:
-    """For a large model, whose stages would be copied at every step if they formed a matrix."""
-
-    def combine(stages: list[ca.MX], weights: np.ndarray) -> ca.MX:
-        terms = [h * w * each for w, each in zip(weights.tolist(), stages, strict=True) if w]
-        return sum(terms[1:], terms[0])
-
-    return lambda t, x: rates(t, x, p, reference), combine
-
-
-def _in_scalars(rates: ca.Function, p: ca.SX, reference: ca.SX, h: ca.SX) -> _Stages:
-    """For a small model, with nothing worked out twice.
+class _ScalarStages:
+    """A small model's stages, with nothing worked out twice.
 
     CasADi could find the repeats itself, but would take as long over that as a whole fit takes.
     """
-    t, x = ca.SX.sym("t"), ca.SX.sym("x", rates.size1_in(1))
-    fixed = [ca.SX.sym("p", p.numel()), ca.SX.sym("reference")]
-    distinct, places, signs = _distinct(rates(t, x, *fixed))
-    # What is the same at every stage is worked out before the first.
-    varying, names, formulas = ca.extract_parametric(distinct, ca.vcat(fixed))
-    constants = ca.Function("constants", fixed, [ca.vcat([*fixed, *formulas])])(p, reference)
-    stage = ca.Function("stage", [t, x, ca.vcat([*fixed, *names])], [varying])
 
-    def combine(stages: list[ca.SX], weights: np.ndarray) -> ca.SX:
-        return signs * (ca.hcat(stages) @ (h * ca.DM(weights)))[places, 0]
+    def __init__(self, rates: ca.Function, p: ca.SX, reference: ca.SX, h: ca.SX) -> None:
+        t, x, *fixed = rates.sx_in()
+        distinct, places, signs = _distinct(rates(t, x, *fixed))
+        # What is the same at every stage is worked out before the first.
+        varying, names, formulas = ca.extract_parametric(distinct, ca.vcat(fixed))
+        constants = ca.Function("constants", fixed, [ca.vcat([*fixed, *formulas])])
+        self._constants, self._h = constants(p, reference), h
+        self._stage = ca.Function("stage", [t, x, ca.vcat([*fixed, *names])], [varying])
+        k, w = ca.SX.sym("k", distinct.numel(), _MOST_STAGES), ca.SX.sym("w", _MOST_STAGES)
+        self._rise = ca.Function("rise", [k, w, t], [signs * (k @ (t * w))[places, 0]])
+        self._stages, self._count = ca.SX.zeros(k.shape), 0
 
-    return lambda t, x: stage(t, x, constants), combine
+    def add(self, t: ca.SX, x: ca.SX) -> None:
+        self._stages[:, self._count] = self._stage(t, x, self._constants)
+        self._count += 1
+
+    def combined(self, weights: np.ndarray) -> ca.SX:
+        """The rise that these weights give."""
+        padded = np.append(weights, np.zeros(_MOST_STAGES - len(weights)))
+        return self._rise(self._stages, padded, self._h)
 
 
 def _distinct(rates: ca.SX) -> tuple[ca.SX, list[int], ca.SX]:
