@@ -65,7 +65,7 @@ def perfect_experiment(
         observations_of(frame, times, observe, model.states, p),
         Prior.of(p.free.values()),
         -np.inf if begins else times[0],
-        Sensitivities(equations_of(model, p, clock), p, initial, clock, begins),
+        Sensitivities.of(equations_of(model, p, clock), p, initial, clock, begins),
     )
 
 

@@ -76,9 +76,7 @@ def _refit(
     if (z := moved_to(path, start, values)) is None:
         return point, False
     known = [point.evaluation] if point and point.converged else []
-    held = Constraint(path.quantities, values)
-    found = descend(path.objective, path.bounds, z, known, held, _firm_noise(path, known))
-    if found is None:
+    if (found := _descend(path, values, z, known)) is None:
         return point, True
     there = point is not None and (point.values == values).all()  # a path may have stopped short
     gain = (point.evaluation.value if point and there else np.inf) - found.value
@@ -86,6 +84,22 @@ def _refit(
         return point, abs(gain) < BETTER
     better = path.correct(found.z, found)._replace(values=values)
     return better if better.converged or not known else point, False
+
+
+def _descend(
+    path: ProfilePath, values: np.ndarray, z: np.ndarray, known: list[Evaluation]
+) -> Evaluation | None:
+    """A fit from `z`, or None if it rejoins the `known` one.
+
+    Most do, and rough solves can show that. One that does not is carried on with accurate solves.
+    """
+    held, ignored = Constraint(path.quantities, values), _firm_noise(path, known)
+    if known and (rough := path.likelihood.roughened()):
+        found = descend(rough.objective(path.involves), path.bounds, z, known, held, ignored)
+        if found is None:
+            return None
+        z = found.z
+    return descend(path.objective, path.bounds, z, known, held, ignored)
 
 
 def _firm_noise(path: ProfilePath, known: list[Evaluation]) -> np.ndarray | bool:

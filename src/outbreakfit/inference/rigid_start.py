@@ -39,7 +39,9 @@ def rigid_start(
     """
     if len(likelihood.splines.known) < len(likelihood.vocabulary.states):
         return likelihood, None
-    solver = Sensitivities(likelihood.equations, likelihood.parameters, initial, likelihood.clock)
+    solver = Sensitivities.of(
+        likelihood.equations, likelihood.parameters, initial, likelihood.clock
+    )
     shared = {field.name: getattr(likelihood, field.name) for field in fields(ModelLikelihood)}
     rigid = Trajectory(**shared, solver=solver)
 

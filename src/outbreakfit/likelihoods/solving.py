@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Any, Protocol
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from outbreakfit.data.clock import Clock
 from outbreakfit.models.compiled import Compiled
 from outbreakfit.models.equations import Equations, IntegrationError, check_not_before
 from outbreakfit.models.forward import ForwardModel, solved, tabulated, transformed
-from outbreakfit.models.integrator import integrator_for
+from outbreakfit.models.integrator import Integrator, integrator_for
 from outbreakfit.models.names import Value, check_every_state, flat_initial
 from outbreakfit.models.parameters import Parameters
 from outbreakfit.models.runge_kutta import Solution
@@ -23,10 +25,21 @@ Stored = Callable[[np.ndarray], Solution]
 
 
 class Solver(Protocol):
-    is_exact: bool  # whether its sensitivities are, or come from finite differences
-    has_kinks: bool  # whether they may jump as θ changes, because a switch moves
-    dynamic: np.ndarray  # which free parameters move the solution, and so have sensitivities
-    costly: np.ndarray  # which of them cannot change without another solve
+    @property
+    def is_exact(self) -> bool:
+        """Whether its sensitivities are, or come from finite differences."""
+
+    @property
+    def has_kinks(self) -> bool:
+        """Whether they may jump as θ changes, because a switch moves."""
+
+    @property
+    def dynamic(self) -> np.ndarray:
+        """Which free parameters move the solution, and so have sensitivities."""
+
+    @property
+    def costly(self) -> np.ndarray:
+        """Which of them cannot change without another solve."""
 
     def store(self, theta: np.ndarray, stops: np.ndarray, mesh: np.ndarray | None) -> Stored: ...
 
@@ -36,46 +49,67 @@ class Solver(Protocol):
     def why_costly(self, index: int) -> str: ...
 
 
+@dataclass(frozen=True, eq=False)
 class Sensitivities:
-    """Differential equations: one solve gives the states and their exact sensitivities.
+    """Differential equations: one solve gives the states and their exact sensitivities."""
 
-    `begins` names the parameter that is the starting time, if one is. Until then the states keep
-    their initial values.
-    """
+    integrator: Integrator
+    # From θ to the initial states, the equations' parameters and the starting time. Their
+    # derivatives in the dynamic parameters follow, in further rows.
+    inputs: Compiled
+    enters: np.ndarray  # whether free parameter j appears in input i, at [j, i]
+    clock: Clock
+    # The parameter that is the starting time, if one is. Until then the states do not move.
+    begins: str | None
+    is_exact: ClassVar[bool] = True
 
-    is_exact = True
-
-    def __init__(
-        self,
+    @classmethod
+    def of(
+        cls,
         equations: Equations,
         p: Parameters,
         initial: Mapping[str, Value],
         clock: Clock,
         begins: str | None = None,
-    ) -> None:
-        self.equations, self._clock, self.begins = equations, clock, begins
+    ) -> Sensitivities:
         initial, n = flat_initial(initial, equations.states), len(equations.states)
         check_every_state(initial, equations.states, "`initial` has no value")
         formulas = p.vector(
             [*map(initial.__getitem__, equations.states), *equations.parameters, begins or 0]
         )
         enters = p.affects(formulas)
-        in_rates = enters[:, n:-1]
-        self._in_rates = _any(in_rates)
-        self.dynamic = self.costly = _any(enters)
-        columns = [0, *(1 + np.flatnonzero(self.dynamic)).tolist()]
-        self._inputs = Compiled.of([p.theta], [p.with_jacobian(formulas)[:, columns]])
-        self._integrator = integrator_for(equations, in_rates[self.dynamic])
-        self.has_kinks = self._integrator.has_moving_jumps or bool(enters[:, -1].any())
+        columns = [0, *(1 + np.flatnonzero(_any(enters))).tolist()]
+        inputs = Compiled.of([p.theta], [p.with_jacobian(formulas)[:, columns]])
+        integrator = integrator_for(equations, enters[_any(enters), n:-1])
+        return cls(integrator, inputs, enters, clock, begins)
+
+    @property
+    def equations(self) -> Equations:
+        return self.integrator.equations
+
+    @cached_property
+    def dynamic(self) -> np.ndarray:
+        return _any(self.enters)
+
+    @property
+    def costly(self) -> np.ndarray:
+        return self.dynamic
+
+    @cached_property
+    def has_kinks(self) -> bool:
+        return self.integrator.has_moving_jumps or bool(self.enters[:, -1].any())
+
+    def roughened(self) -> Sensitivities:
+        return replace(self, integrator=self.integrator.roughened())
 
     def store(self, theta: np.ndarray, stops: np.ndarray, mesh: np.ndarray | None) -> Stored:
-        inputs, n = self._inputs(theta)[0], len(self.equations.states)
+        inputs, n = self.inputs(theta)[0], len(self.equations.states)
         start, rates = inputs[:, :n], inputs[:, n:-1]
         if reason := self.equations.invalid_start(start[0]):
             raise IntegrationError(f"The model cannot start: {reason}.")
         count_solve()
         if self.begins is None:
-            solution = self._integrator.solve(start, rates, stops, mesh, self._clock)
+            solution = self.integrator.solve(start, rates, stops, mesh, self.clock)
         else:
             solution = self._from_parameter(start, rates, inputs[:, -1], stops, mesh)
         return lambda theta: solution
@@ -98,17 +132,18 @@ class Sensitivities:
         first_rates = self.equations.rates(just_after, start[0], rates[0]).full()
         lag = np.outer(np.append(0, begins[1:]), first_rates)
         mesh = None if mesh is None else merged(times, mesh)
-        later = self._integrator.solve(start - lag, rates, times, mesh, self._clock)
+        later = self.integrator.solve(start - lag, rates, times, mesh, self.clock)
         levels[waiting:], rises[waiting:] = later.levels[1:], later.rises[1:]
         rises[waiting] -= lag
         return Solution(levels, rises, later.mesh)
 
     def stops_for(self, times: np.ndarray, t0: float) -> np.ndarray:
-        check_not_before(times, t0, self._clock)
+        check_not_before(times, t0, self.clock)
         return np.unique(np.append(t0, times))
 
     def why_costly(self, index: int) -> str:
-        place = "the model's equations" if self._in_rates[index] else "the initial state"
+        in_rates = self.enters[index, len(self.equations.states) : -1].any()
+        place = "the model's equations" if in_rates else "the initial state"
         return (
             f"it enters {place}, so each new value needs another solve. If it only multiplies "
             "what is observed, move it to the observation's `scale`. If its effect is known in "

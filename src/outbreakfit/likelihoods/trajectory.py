@@ -16,7 +16,7 @@ import numpy as np
 from outbreakfit.likelihoods.base import ModelLikelihood, States
 from outbreakfit.likelihoods.misfit import misfit_of, with_sds_times
 from outbreakfit.likelihoods.scoring import score
-from outbreakfit.likelihoods.solving import Solver, Stored
+from outbreakfit.likelihoods.solving import Sensitivities, Solver, Stored
 from outbreakfit.likelihoods.windows import growing_windows
 from outbreakfit.models.equations import Equations, IntegrationError
 from outbreakfit.models.runge_kutta import Solution
@@ -24,6 +24,8 @@ from outbreakfit.observation.observations import Observations
 from outbreakfit.protocol.curvature import Curvature
 from outbreakfit.protocol.evaluation import Evaluation, Objective
 from outbreakfit.protocol.misfit import Misfit
+
+_LONG_SERIES = 300  # with fewer rows, a second integrator takes longer to build than it saves
 
 
 class Cache(NamedTuple):
@@ -127,6 +129,12 @@ class Trajectory(ModelLikelihood):
         jacobian = np.zeros((len(times), levels.shape[2], len(z)))
         jacobian[:, :, self.solver.dynamic] = levels[:, 1:].transpose(0, 2, 1)
         return States(levels[:, 0], jacobian, mesh)
+
+    def roughened(self) -> Trajectory | None:
+        solver, is_long = self.solver, len(self.stops) > _LONG_SERIES
+        if is_long and isinstance(solver, Sensitivities) and solver.equations.is_smooth:
+            return replace(self, solver=solver.roughened())
+        return None
 
     def misfit(self, found: Evaluation) -> Misfit:
         return misfit_of(self.observations, self.layout.theta(found.z), found.cache.signals)

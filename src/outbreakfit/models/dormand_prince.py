@@ -3,7 +3,7 @@
 There are two of Dormand and Prince's pairs, with SciPy's coefficients (Hairer, Nørsett and Wanner,
 Solving Ordinary Differential Equations I). A step of the eighth-order pair costs over twice one of
 the fifth, and at our tolerance goes four times as far. So it is the quicker, unless the times that
-we must stop at cut its steps short.
+we must stop at cut its steps short. Bogacki and Shampine's third-order pair serves rough work.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
-from scipy.integrate import DOP853, RK45
+from scipy.integrate import DOP853, RK23, RK45
 
 MARGIN = 1.4  # aim at steps this much shorter than the longest that would pass
 _NEGLIGIBLE_SENSITIVITY = 1e-9  # relative to the states: without it, a pulse's far tail is chased
@@ -27,9 +27,10 @@ class Pair(NamedTuple):
     error_weights: tuple[np.ndarray, ...]
     # A sensitivity's step is judged against the rough one that the last stage takes, which costs
     # nothing. Where the two differ by this much, the step that we keep is good to about 1e-6.
-    sensitivity_tolerance: float
+    sensitivity_tolerance: float | None  # None leaves the sensitivities unchecked
 
 
+THIRD_ORDER = Pair(RK23, 3, (RK23.E,), None)
 FIFTH_ORDER = Pair(RK45, 5, (RK45.E,), 1e-2)
 EIGHTH_ORDER = Pair(DOP853, 8, (DOP853.E5, DOP853.E3), 1e-4)
 _MOST_STAGES = len(DOP853.E5)
@@ -40,7 +41,6 @@ def dormand_prince(
     n: int,
     tolerance: float,
     pair: Pair = FIFTH_ORDER,
-    watch_sensitivities: bool = True,
 ) -> ca.Function:
     """One step: the new values, their rise, and how many steps it should have been.
 
@@ -50,7 +50,7 @@ def dormand_prince(
     symbol: Any = ca.SX.sym if is_scalar else ca.MX.sym
     x, inputs = symbol("x", rates.size1_in(1)), symbol("inputs", rates.size1_in(2) + 3)
     t, h, p, small = inputs[0], inputs[1] - inputs[0], inputs[2:-1, 0], inputs[-1]
-    stages = (_ScalarStages if is_scalar else _VectorStages)(rates, p, t + h / 2, h)
+    stages: Any = (_ScalarStages if is_scalar else _VectorStages)(rates, p, t + h / 2, h)
     *times, last = ca.vertsplit(t + h * ca.DM(np.clip([*tableau.C, 1], _INSIDE, 1 - _INSIDE)))
     for time, weights in zip(times, tableau.A, strict=True):
         rough_rise = stages.combined(weights)
@@ -61,7 +61,7 @@ def dormand_prince(
     size = small + ca.fmax(ca.fabs(x[:n]), ca.fabs(end[:n]))
     squares = [ca.sumsqr(stages.combined(each)[:n] / size) for each in pair.error_weights]
     excess = _squared_error(*squares) / tolerance**2
-    if watch_sensitivities and x.numel() > n:
+    if pair.sensitivity_tolerance and x.numel() > n:
         errors, sizes = (
             ca.sum1((ca.reshape(each[n:], n, -1) / ca.repmat(size, 1, x.numel() // n - 1)) ** 2)
             for each in (rise - rough_rise, end)

@@ -24,6 +24,7 @@ from outbreakfit.models.compiled import Compiled
 from outbreakfit.models.equations import Equations, IntegrationError, negligible
 from outbreakfit.models.regimes import Crossing, Point, Regimes, first_crossing
 from outbreakfit.models.runge_kutta import (
+    ROUGH_TOLERANCE,
     TOLERANCE,
     SmoothIntegrator,
     Solution,
@@ -79,6 +80,11 @@ class Integrator:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return integrator_for, self._arguments
+
+    def roughened(self) -> Integrator:
+        """One that gives fewer digits, in under half the time."""
+        equations, depends, _ = self._arguments
+        return integrator_for(equations, depends, ROUGH_TOLERANCE)
 
     def solve(
         self,

@@ -19,7 +19,7 @@ import numpy as np
 
 from outbreakfit.data.clock import Clock
 from outbreakfit.models.compiled import Compiled
-from outbreakfit.models.dormand_prince import MARGIN, dormand_prince
+from outbreakfit.models.dormand_prince import FIFTH_ORDER, MARGIN, dormand_prince
 from outbreakfit.models.equations import Equations, IntegrationError, negligible
 from outbreakfit.models.integrator import integrator_for
 from outbreakfit.models.runge_kutta import Solution, split
@@ -93,9 +93,8 @@ class Piecewise:
     def _steps(self) -> Compiled:
         """Some steps with sensitivities, which start afresh wherever the first input says so."""
         n, units = len(self.equations.states), self._unit_parameters
-        step = dormand_prince(
-            sensitivity_rates(self.equations, units > 0), n, TOLERANCE, watch_sensitivities=False
-        )
+        pair = FIFTH_ORDER._replace(sensitivity_tolerance=None)
+        step = dormand_prince(sensitivity_rates(self.equations, units > 0), n, TOLERANCE, pair)
         x, inputs = ca.SX.sym("x", step.size1_in(0)), ca.SX.sym("inputs", 4 + units.shape[1])
         given = ca.vertcat(inputs[1:-1], ca.DM(units.ravel()), inputs[-1])
         unit, changes = ca.DM(self._unit_start.ravel()), ca.DM(1.0 * self._can_change().ravel())

@@ -18,7 +18,7 @@ import casadi as ca
 import numpy as np
 
 from outbreakfit.data.clock import Clock
-from outbreakfit.models.dormand_prince import EIGHTH_ORDER, FIFTH_ORDER, MARGIN
+from outbreakfit.models.dormand_prince import EIGHTH_ORDER, FIFTH_ORDER, MARGIN, THIRD_ORDER
 from outbreakfit.models.equations import Equations, negligible
 from outbreakfit.models.lsoda import GaveUp
 from outbreakfit.models.sensitivities import with_sensitivities
@@ -27,6 +27,7 @@ from outbreakfit.models.stiff import Stiff
 from outbreakfit.support.interrupts import interruptible
 
 TOLERANCE = 1e-7  # relative error allowed in one step
+ROUGH_TOLERANCE = 1e-3  # enough to steer a search, and met by steps of the third order
 _FEW_TIMES = 40  # an outbreak takes 20 to 30 eighth-order steps, so more stops than this waste them
 _STAGES_BEFORE_STIFF = 18_000
 _SURELY_STIFF = 30_000  # decay times in the span: three times what those stages are stable for
@@ -68,9 +69,9 @@ class SmoothIntegrator:
         self._shape = (1 + len(depends), n)
         extended = with_sensitivities(rates, depends)
         self._stiff = Stiff(extended, rates)
-        self._fifth, self._eighth = (
-            Stepper(extended, n, tolerance, pair) for pair in (FIFTH_ORDER, EIGHTH_ORDER)
-        )
+        short = THIRD_ORDER if tolerance >= ROUGH_TOLERANCE else FIFTH_ORDER
+        self._short = Stepper(extended, n, tolerance, short)
+        self._long = Stepper(extended, n, tolerance, EIGHTH_ORDER)
         # Long steps could miss something brief, so rates that depend on time keep to short ones.
         is_autonomous = not rates.jac_sparsity(0, 0).nnz()
         self._few_times = is_autonomous * _FEW_TIMES * (TOLERANCE / tolerance) ** (1 / 5)
@@ -103,7 +104,7 @@ class SmoothIntegrator:
         long_steps: bool = False,
     ) -> Steps:
         """Refine the mesh until every step passes. Failing that, LSODA goes through the `stops`."""
-        stepper = self._eighth if long_steps else self._fifth
+        stepper = self._long if long_steps else self._short
         most = _STAGES_BEFORE_STIFF // len(stepper.pair.tableau.B) + 4 * len(stops)
         if steps := self._refined(stepper, start, p, small, mesh, most):
             return steps
@@ -152,7 +153,7 @@ class SmoothIntegrator:
         """The states after one unchecked step between times: good enough to choose a start."""
         if len(times) == 1:
             return start
-        return np.concatenate([start, self._fifth.march(start, p, 1.0, times)[0]])
+        return np.concatenate([start, self._short.march(start, p, 1.0, times)[0]])
 
 
 def collect(start: np.ndarray, steps: Steps, times: np.ndarray) -> Solution:

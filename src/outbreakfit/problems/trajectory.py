@@ -99,7 +99,7 @@ class TrajectoryMatching(ModelProblem[Trajectory]):
         p = parts.vocabulary.parameters
         if isinstance(model, Model):
             begins = str(t0) if names_parameter(t0) else None
-            solver: Solver = Sensitivities(
+            solver: Solver = Sensitivities.of(
                 equations_of(model, p, clock), p, initial or {}, clock, begins
             )
         elif initial:

@@ -86,6 +86,10 @@ class Likelihood(ABC):
         """
         return counted(self.evaluate)
 
+    def roughened(self) -> Likelihood | None:
+        """A quicker approximation, if there is one worth having. It only ever steers a search."""
+        return None
+
     def misfit(self, found: Evaluation) -> Misfit:
         """How far `found` is from the data, by which a search decides whether to look further."""
         return Misfit()
