@@ -158,7 +158,8 @@ def _reweighted(first: Round, plan: Weights, limit: int) -> Rounds:
 
 def _next_weights(likelihood: Collocation, z: np.ndarray) -> Weights:
     weights, residuals = likelihood.weights, likelihood.residuals(z)
-    data = {name: r.dropna().to_numpy() / weights.data[name] for name, r in residuals.items()}
+    columns = zip(residuals.columns, residuals.to_numpy().T, strict=True)
+    data = {name: r[~np.isnan(r)] / weights.data[name] for name, r in columns}
     model = likelihood.model_residuals(z) * np.sqrt(likelihood.splines.penalty.steps)[:, None]
     return learned(weights, data, dict(zip(likelihood.vocabulary.states, model.T, strict=True)))
 

@@ -153,7 +153,7 @@ class SmoothIntegrator:
         """The states after one unchecked step between times: good enough to choose a start."""
         if len(times) == 1:
             return start
-        return np.concatenate([start, self._short.march(start, p, 1.0, times)[0]])
+        return np.concatenate([start, self._short.sketch(start, p, times)])
 
 
 def collect(start: np.ndarray, steps: Steps, times: np.ndarray) -> Solution:

@@ -19,25 +19,42 @@ class Stepper:
 
     def __init__(self, rates: ca.Function, n: int, tolerance: float, pair: Pair) -> None:
         self._rates, self._n, self._tolerance, self.pair = rates, n, tolerance, pair
-        self._chains: dict[int, Compiled] = {}
+        self._chains: dict[tuple[Compiled, int], Compiled] = {}
 
     @cached_property
     @interruptible
     def _step(self) -> Compiled:
         return Compiled(dormand_prince(self._rates, self._n, self._tolerance, self.pair))
 
+    @cached_property
+    @interruptible
+    def _unchecked_step(self) -> Compiled:
+        if not (step := self._step.function).is_a("SXFunction"):
+            return self._step
+        inputs = step.sx_in()
+        return Compiled(ca.Function("unchecked", inputs, step.call(inputs)[:1]))
+
     def march(
         self, start: np.ndarray, p: np.ndarray, small: float, mesh: np.ndarray
     ) -> list[np.ndarray]:
         """Each step's last values, their rise, and how many steps it should have been."""
+        levels, rises, wanted = self._along(mesh, self._step, start, p, small)
+        return [levels, rises, wanted[:, 0]]
+
+    def sketch(self, start: np.ndarray, p: np.ndarray, mesh: np.ndarray) -> np.ndarray:
+        """Each step's last values, with no estimate of their error."""
+        return self._along(mesh, self._unchecked_step, start, p, 1.0)[0]
+
+    def _along(
+        self, mesh: np.ndarray, step: Compiled, start: np.ndarray, p: np.ndarray, small: float
+    ) -> list[np.ndarray]:
         steps = len(mesh) - 1
         # Padding with steps of length zero lets meshes of about the same size share a function.
         unit = min(1 << max(steps.bit_length() - 4, 0), _MOST_PADDING)
         padded = -(-steps // unit) * unit
-        if padded not in self._chains:
-            self._chains[padded] = self._step.chained(padded)
+        if (step, padded) not in self._chains:
+            self._chains[step, padded] = step.chained(padded)
         inputs = np.empty((padded, 3 + p.size))
         inputs[:, :2], inputs[:, 2:-1], inputs[:, -1] = mesh[-1], p.ravel(), small
         inputs[:steps, 0], inputs[:steps, 1] = mesh[:-1], mesh[1:]
-        levels, rises, wanted = self._chains[padded](start.ravel(), inputs)
-        return [levels[:steps], rises[:steps], wanted[:steps, 0]]
+        return [each[:steps] for each in self._chains[step, padded](start.ravel(), inputs)]

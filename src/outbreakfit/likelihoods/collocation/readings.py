@@ -18,6 +18,7 @@ from outbreakfit.observation.functions import StateFunction
 from outbreakfit.observation.series import Series, Settings
 from outbreakfit.protocol.curvature import Bordered
 
+_SMALL_MATRIX = 20_000  # entries: a full product with fewer is over before a sparse one begins
 _SOFTNESS = 1e-3  # a mean count is about this much where the spline says zero
 _RELATIVE_STEP = 1e-6  # in a mean, to difference its score
 _CAUTION = 2  # a mean that has just moved by half of itself keeps all its expected information
@@ -41,8 +42,9 @@ class Reading:
         # How many neighbouring coefficients one observation can tie together.
         columns, ends = pattern.indices, np.unique(pattern.indptr)
         self.width = 1 + int((columns[ends[1:] - 1] - columns[ends[:-1]]).max(initial=0))
-        self._gather = sparse.csr_array(self.design.T)
-        self._pairs = basis.products(self.design, self.design, self.width)
+        pairs = basis.products(self.design, self.design, self.width)
+        self._read, self._pairs = _dense_if_small(self.design), _dense_if_small(pairs)
+        self._gather = self._read.T
 
     def add(
         self,
@@ -62,7 +64,7 @@ class Reading:
             signal, gather, direct = self._through(series.function, coefficients, theta)
             own = slice(size * n)
         else:
-            signal, gather = self.design @ coefficients[:, series.state], self._gather
+            signal, gather = self._read @ coefficients[:, series.state], self._gather
             own = slice(series.state, size * n, n)
         if reason := series.invalid(mean := scale * signal, settings.noise):
             return reason
@@ -108,7 +110,7 @@ class Reading:
         if series.function or not series.family.counts or series.family.has_trials:
             return
         (size, n), scale = coefficients.shape, settings.scale
-        mean, earlier = (scale * (self.design @ c[:, series.state]) for c in (coefficients, before))
+        mean, earlier = (scale * (self._read @ c[:, series.state]) for c in (coefficients, before))
         unsettled = np.minimum(_CAUTION * np.abs(mean - earlier) / (np.abs(mean) + _SOFTNESS), 1)
         step = _RELATIVE_STEP * (np.abs(mean) + _SOFTNESS)
         here, ahead = (_softened_terms(series, each, settings) for each in (mean, mean + step))
@@ -134,6 +136,10 @@ class Reading:
             parts.append((value[:, 0], gather, by_theta))
         signal, gather, by_theta = (sum(each[1:], each[0]) for each in zip(*parts, strict=True))
         return signal, gather, by_theta
+
+
+def _dense_if_small(matrix: sparse.csr_array) -> Any:
+    return matrix.toarray() if matrix.shape[0] * matrix.shape[1] < _SMALL_MATRIX else matrix
 
 
 def _softened_terms(series: Series, mean: np.ndarray, settings: Settings) -> Terms:
