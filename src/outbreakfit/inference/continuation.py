@@ -1,10 +1,10 @@
 """Following a profile: the best fits as one or two quantities are moved from their estimates.
 
 This is predictor-corrector continuation (Allgower and Georg, Numerical Continuation Methods). The
-predictor steps along the path's tangent, which the curvature gives. The corrector then minimises
-with the quantities held where the predictor left them. Steps are measured in the unknowns, so we
-need not know what range a quantity can take, and any quantity can be profiled without
-reparameterising the model. A fixed grid of values would need both.
+predictor steps along the path's tangent, which the curvature gives, and curves as the last step
+had to. The corrector then minimises with the quantities held where the predictor left them. Steps
+are measured in the unknowns, so we need not know what range a quantity can take, and any quantity
+can be profiled without reparameterising the model. A fixed grid of values would need both.
 """
 
 from __future__ import annotations
@@ -31,6 +31,7 @@ _MOST_RESTARTS = 20
 FIRST_STEP, LONGEST_STEP, SHORTEST_STEP = 1.0, 3.0, 1e-9
 _MOST_STEPS = 100
 _PREDICTOR_DAMPING = 0.02  # keeps the tangent out of flat directions that it does not need
+_MOST_CURVING = 0.3  # of a step along the tangent: a larger term came from a jump between ridges
 _CORRECTOR_ITERATIONS, _CORRECTOR_TOLERANCE = 200, 1e-8
 _OFF_THE_BOUND = 1e-5  # far enough that a ratio is finite, and too near to cost any likelihood
 _ON_THE_BOUND = 1e-10  # relative: holding a quantity can leave an unknown this far from its bound
@@ -47,6 +48,8 @@ class Point(NamedTuple):
     multipliers: np.ndarray  # the derivative of the profile's objective in each quantity
     converged: bool
     remaining: Step | None = None  # the corrector's last step, if it left that to the predictor
+    # How the path left its tangent on the way here, over the square of the quantity's move.
+    second_order: np.ndarray | None = None
 
     @property
     def z(self) -> np.ndarray:
@@ -220,8 +223,10 @@ class ProfilePath:
                 return None
             model = tangent.model
             change, z = self.shortened(model, tangent.change, length), None
+            square = float(np.sum((target - point.values) ** 2))
+            curving = _curving(point, tangent, square)
             if model.length(change) > 0.5 * model.length(tangent.change):  # try to go all the way
-                z = model.project(change, constraint, tangent.active, _PREDICTOR_DAMPING)
+                z = model.project(change + curving, constraint, tangent.active, _PREDICTOR_DAMPING)
             arrived = z is not None
             z = model.move(change) if z is None else z
             left = np.abs(target - self.quantities(z)[0])
@@ -230,11 +235,20 @@ class ProfilePath:
             usable = nearer and np.isfinite(left).all()
             if usable and not (reached := self.correct(z, point.evaluation)).evaluation.failure:
                 if arrived:
-                    return reached._replace(values=target)
+                    second_order = (curving + reached.z - z) / square if len(target) == 1 else None
+                    return reached._replace(values=target, second_order=second_order)
                 point, length = reached, min(2 * length, LONGEST_STEP)
             elif (length := model.length(change) / 3) < SHORTEST_STEP:
                 break
         return point._replace(converged=False)
+
+
+def _curving(point: Point, tangent: Tangent, square: float) -> np.ndarray | float:
+    """The predictor's second-order term, if it is known and small beside the first."""
+    if point.second_order is None:
+        return 0.0
+    term, length = square * point.second_order, tangent.model.length
+    return term if length(term) < _MOST_CURVING * length(tangent.change) else 0.0
 
 
 def along_profile(

@@ -8,7 +8,7 @@ another peak, is passed on from neighbour to neighbour for as long as it stays b
 from __future__ import annotations
 
 import heapq
-from collections.abc import Iterator
+from collections.abc import Container, Iterator, Mapping
 from itertools import product
 
 import numpy as np
@@ -28,8 +28,13 @@ def deviance_at(path: ProfilePath, values: np.ndarray) -> float:
     return path.deviance_or_reason(second_opinion(path, values, point).point)
 
 
-def points_at(path: ProfilePath, values: np.ndarray) -> list[Point | None]:
-    """The best fit at each value of one quantity; None where the bounds rule the value out."""
+def points_at(
+    path: ProfilePath, values: np.ndarray, verified: Mapping[float, float] | None = None
+) -> list[Point | None]:
+    """The best fit at each value of one quantity; None where the bounds rule the value out.
+
+    `verified` gives the deviance at values that have had a second opinion already.
+    """
     rising, order = np.unique(values, return_inverse=True)
     grid, origin = _Grid(path, rising), path.origin()
     above = rising >= origin.values[0]
@@ -37,7 +42,13 @@ def points_at(path: ProfilePath, values: np.ndarray) -> list[Point | None]:
         start = origin
         for i in outward:
             start = grid.visit((i,), start) or start
-    grid.verify(_CHECKS_ON_A_LINE)
+    known = verified or {}
+    agreeing = {
+        cell
+        for cell, point in grid.points.items()
+        if abs(path.deviance_or_reason(point) - known.get(rising[cell], np.nan)) < BETTER
+    }
+    grid.verify(_CHECKS_ON_A_LINE, agreeing)
     return [grid.points[i,] for i in order]
 
 
@@ -91,15 +102,16 @@ class _Grid:
         self.points.setdefault(cell, point)
         return None
 
-    def verify(self, checks: int) -> None:
+    def verify(self, checks: int, spared: Container[Cell] = ()) -> None:
         """Get second opinions at `checks` values along each axis, and try each other peak."""
         if not self.points:
             return
         path = self.path
         spread = [np.unique(np.linspace(0, len(a) - 1, checks).round()) for a in self.axes]
         for cell in product(*(each.astype(int).tolist() for each in spread)):
-            opinion = second_opinion(path, self.values(cell), self.points[cell])
-            self.pass_on(cell, self.offer(cell, opinion.point))
+            if cell not in spared:
+                opinion = second_opinion(path, self.values(cell), self.points[cell])
+                self.pass_on(cell, self.offer(cell, opinion.point))
         for peak in path.other_peaks(any(map(path.is_loose, self.points.values()))):
             values = path.quantities(peak.z)[0]
             if np.isfinite(values).all() and peak.value < self.height(self.nearest(values)):

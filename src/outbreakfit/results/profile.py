@@ -74,6 +74,16 @@ class Profile(Shown, Portable, Generic[F]):
             return self._intervals[level, df]
         return profile_interval(path, self._quantity.name, level, df)
 
+    def _verified(self, path: ProfilePath) -> dict[float, float]:
+        """The deviance at each end that has been found, and so checked by a fresh fit."""
+        known = self._intervals if path.optimum is self._fit.optimum else {}
+        return {
+            end: cutoff(*key)
+            for key, each in known.items()
+            for end, status in ((each.lower, each.lower_status), (each.upper, each.upper_status))
+            if status == "crossed"
+        }
+
     def interval(self, level: float = 0.95, *, df: int = 1) -> Interval:
         """The values whose deviance is under the χ² cut-off. Each end says how it was reached.
 
@@ -98,7 +108,7 @@ class Profile(Shown, Portable, Generic[F]):
 
         def tabulate(path: ProfilePath) -> np.ndarray:
             table = np.full((len(values), 1 + len(names)), np.nan)
-            for i, point in enumerate(points_at(path, values)):
+            for i, point in enumerate(points_at(path, values, self._verified(path))):
                 table[i, 0] = path.deviance_or_reason(point)
                 if point and point.converged:
                     table[i, 1:] = path.layout.theta(point.z)
