@@ -91,21 +91,25 @@ def test_a_profile_that_is_level_for_long_is_not_unbounded_from_any_start(start)
     assert list(interval) == pytest.approx(ends, rel=1e-4)
 
 
-@pytest.fixture(scope="module")
-def two_ridges():
-    """An SEIR model's removals hardly say which of two periods is which."""
+def removals(cases, N, E0, **starts):
+    """An SEIR model's daily removals hardly say which of two periods is which."""
 
     def rates(t, x, p):
-        infections, onsets, removals = p.beta * x.S * x.I / 20000, p.kappa * x.E, p.gamma * x.I
+        infections, onsets, removals = p.beta * x.S * x.I / N, p.kappa * x.E, p.gamma * x.I
         return {"S": -infections, "E": infections - onsets, "I": onsets - removals, "R": removals}
 
-    problem = of.TrajectoryMatching(
+    return of.TrajectoryMatching(
         of.Model(rates, states=["S", "E", "I", "R"], parameters=["beta", "kappa", "gamma"]),
-        pd.DataFrame({"cases": 0}, index=range(1, 31)),
+        pd.DataFrame({"cases": cases}, index=range(1, 1 + len(cases))),
         observe={"cases": of.Incidence("R", noise=of.Poisson())},
-        parameters={"beta": of.Free(4), "kappa": of.Free(1), "gamma": of.Free(1)},
-        initial={"S": 19990, "E": 10, "I": 0, "R": 0},
+        parameters={name: of.Free(start) for name, start in starts.items()},
+        initial={"S": N - E0, "E": E0, "I": 0, "R": 0},
     )
+
+
+@pytest.fixture(scope="module")
+def two_ridges():
+    problem = removals(np.zeros(30), 20000, 10, beta=4, kappa=1, gamma=1)
     return problem.replace(data=problem.simulate(seed=0, beta=7, kappa=0.7, gamma=1.75)).fit()
 
 
@@ -127,6 +131,39 @@ def test_a_mirror_image_is_found_from_one_start(two_ridges):
     assert len(gamma.pieces) == 2
     assert np.ravel(kappa.pieces) == pytest.approx(np.ravel(gamma.pieces), rel=1e-4)
     assert (0.7 in gamma, 1 in gamma, 1.75 in gamma) == (True, False, True)
+
+
+@pytest.mark.parametrize("beta", [1.9, 2.0, 2.1, 2.2, 2.3, 2.4])
+def test_a_walk_from_a_second_peak_does_not_step_over_the_gap(beta):
+    """One step from there reaches the first piece. Each start leaves another error at the peak."""
+    rise, fall = [0, 2, 3, 12, 16, 52, 91, 171, 229, 300, 248, 226, 167, 138, 91], [76, 49, 41, 38]
+    cases = [*rise, *fall, 34, 15, 12, 11, 7, 6, 1, 5, 0, 2]  # simulated
+    fit = removals(cases, 2005, 5, beta=beta, kappa=0.94, gamma=0.35).fit()
+    (_, low), (high, _) = fit.profile("gamma").interval().pieces
+
+    def deviance(logs, gamma):
+        beta, kappa = np.exp(logs)
+        return 2 * (fit.loglik - fit.problem.loglik(beta=beta, kappa=kappa, gamma=gamma))
+
+    for end, start in [(low, [3.5, 0.5]), (high, [5, 0.35])]:
+        refit = optimize.minimize(deviance, np.log(start), (end,))
+        assert refit.fun == pytest.approx(CUTOFF, abs=1e-3)
+
+
+def test_a_long_series_also_takes_the_better_of_two_ridges():
+    """Its fresh fits are steered by rough solves, but what they find is worked out in full."""
+    short = removals(np.zeros(30), 20000, 10, beta=4, kappa=1, gamma=1)
+    long = short.replace(data=pd.DataFrame({"cases": 0}, index=np.arange(1, 361) / 12))
+    fit = long.replace(data=long.simulate(seed=0, beta=7, kappa=0.7, gamma=1.75)).fit()
+    assert fit.problem.likelihood.roughened()
+
+    def deviance(logs):
+        beta, kappa = np.exp(logs)
+        return 2 * (fit.loglik - fit.problem.loglik(beta=beta, kappa=kappa, gamma=0.9))
+
+    better, worse = (optimize.minimize(deviance, np.log(z)).fun for z in ([5, 0.75], [2.8, 2]))
+    assert worse > better + 10
+    assert fit.deviance("gamma", 0.9) == pytest.approx(better, abs=1e-4)
 
 
 def test_an_end_is_on_the_cutoff_when_k_has_run_off():

@@ -19,6 +19,13 @@ def test_a_later_call_leaves_an_earlier_result_alone():
     assert (first.tolist(), second.tolist()) == ((2 * rows).tolist(), (3 * rows).tolist())
 
 
+def test_a_chain_hands_each_rows_result_to_the_next():
+    """CasADi's plain loop does so only if it runs in order, on our own memory."""
+    x, factor = ca.SX.sym("x"), ca.SX.sym("factor")
+    chain = Compiled.of([x, factor], [factor * x]).chained(5)
+    assert chain(1, np.arange(2.0, 7)[:, None])[0].ravel().tolist() == [2, 6, 24, 120, 720]
+
+
 def test_a_function_and_its_arrays_are_freed_as_soon_as_it_is_dropped():
     function = scaled_rows(3)
     function(1, 2)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from outbreaks import scipy_sir
-from scipy.linalg import expm
+from scipy.linalg import expm, expm_frechet
 
 import outbreakfit as of
 from outbreakfit.data.clock import Clock
@@ -19,13 +19,43 @@ def solve(model, start, parameters, times, mesh=None):
         return integrator.solve(starts, p, np.asarray(times, float), mesh, Clock())
 
 
+FEW_TIMES, MANY_TIMES = np.array([0, 0.1, 1, 2, 7, 10]), np.linspace(0, 10, 61)
+with_each_pair = pytest.mark.parametrize("times", [FEW_TIMES, MANY_TIMES], ids=["eighth", "fifth"])
+
+
+@with_each_pair
 @pytest.mark.parametrize("beta", [0.6, 1.8, 25])
-def test_states_and_sensitivities_match_scipy(beta):
-    times = np.array([0, 0.1, 1, 2, 7, 10])
+def test_states_and_sensitivities_match_scipy(beta, times):
     levels = solve(of.models.sir(), [762, 1, 0], [beta, 0.5, 763], times).levels
     assert pytest.approx(scipy_sir(beta, 0.5, times), rel=2e-6, abs=1e-9) == levels[:, 0, :2].T
     by_gamma = (scipy_sir(beta, 0.5001, times) - scipy_sir(beta, 0.4999, times)) / 2e-4
     assert pytest.approx(by_gamma, rel=1e-4, abs=1e-4) == levels[:, 2, :2].T
+
+
+@with_each_pair
+@pytest.mark.parametrize("growth", [-20, -2, 0.5, 3])
+def test_a_sensitivity_is_right_while_its_state_is_at_rest(growth, times):
+    def imported(t, x, p):
+        return {"I": p.imports + p.growth * x.I}
+
+    model = of.Model(imported, states=["I"], parameters=["imports", "growth"])
+    by_imports = solve(model, [0], [0, growth], times).levels[:, 1, 0]
+    assert by_imports == pytest.approx(np.expm1(growth * times) / growth, rel=2e-5)
+
+
+def test_a_long_series_is_right_from_its_first_row():
+    """Its first steps are refined apart from the rest."""
+    times, rates = np.arange(400.0), np.diag([-0.5, -0.2, -0.01]) + np.diag([0.5, 0.2], -1)
+
+    def chain(t, x, p):
+        return {"A": -p.a * x.A, "B": p.a * x.A - 0.2 * x.B, "C": 0.2 * x.B - 0.01 * x.C}
+
+    levels = solve(of.Model(chain, states=list("ABC"), parameters=["a"]), [1, 0, 0], [0.5], times)[
+        0
+    ]
+    by_a = np.array([[-1, 0, 0], [1, 0, 0], [0, 0, 0]])
+    exact = np.array([expm_frechet(rates * t, by_a * t) for t in times])[..., 0]
+    assert levels == pytest.approx(exact, rel=2e-6, abs=1e-9)
 
 
 def test_a_mesh_from_other_parameters_is_checked_again():

@@ -103,6 +103,17 @@ def test_a_true_hessian_ends_the_search_sooner():
     assert 3 * quick.evaluations <= slow.evaluations
 
 
+def test_the_last_steps_learn_what_the_curvature_leaves_out():
+    """With 1.6 times the true curvature, plain steps would need 9 evaluations."""
+    hessian = np.array([[2.0, 1], [1, 3]])
+
+    def objective(z, warm):
+        return Evaluation(z, z @ hessian @ z / 2, hessian @ z, Dense(1.6 * hessian))
+
+    found = minimise(objective, bounds(-np.inf, np.inf, 2), np.array([0.03, 0.04]))
+    assert (found.evaluations, found.z) == (3, pytest.approx([0, 0], abs=1e-9))
+
+
 def test_a_hessian_that_is_not_positive_is_passed_over():
     misled = far_from_fitting(lambda squares, r: -100 * squares)
     assert misled.converged

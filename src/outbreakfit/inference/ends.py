@@ -247,7 +247,8 @@ class _Walk:
         stride = reached.values[0] - inside.values[0]
         before, now = (2 * point.multipliers[0] * stride for point in (inside, reached))
         rise = self.path.deviance(reached) - self.path.deviance(inside)
-        return bool(before >= 0 and min(now, rise) < -_DOWNHILL)
+        # At a peak, the sign of `before` is that of the optimiser's last error.
+        return bool(before > -_DOWNHILL > min(now, rise))
 
     def is_just_beyond(self, point: Point) -> bool:
         allowed = (_FIRST_OVERSHOOT if self.previous_gap == np.inf else _OVERSHOOT) * self.error

@@ -48,6 +48,8 @@ class Stepper:
     def _along(
         self, mesh: np.ndarray, step: Compiled, start: np.ndarray, p: np.ndarray, small: float
     ) -> list[np.ndarray]:
+        if not step.function.is_a("SXFunction"):
+            return _singly(mesh, step, start, p, small)
         steps = len(mesh) - 1
         # Padding with steps of length zero lets meshes of about the same size share a function.
         unit = min(1 << max(steps.bit_length() - 4, 0), _MOST_PADDING)
@@ -58,3 +60,17 @@ class Stepper:
         inputs[:, :2], inputs[:, 2:-1], inputs[:, -1] = mesh[-1], p.ravel(), small
         inputs[:steps, 0], inputs[:steps, 1] = mesh[:-1], mesh[1:]
         return [each[:steps] for each in self._chains[step, padded](start.ravel(), inputs)]
+
+
+def _singly(
+    mesh: np.ndarray, step: Compiled, start: np.ndarray, p: np.ndarray, small: float
+) -> list[np.ndarray]:
+    """A large model's step dwarfs Python's overhead, and a chain of each length fills memory."""
+    levels, rises = np.empty((2, len(mesh) - 1, start.size))
+    x, wanted = start.ravel(), np.empty((len(levels), 1))
+    inputs = np.concatenate([[0, 0], p.ravel(), [small]])
+    for i in range(len(levels)):
+        inputs[:2] = mesh[i : i + 2]
+        x, rises[i], wanted[i] = step(x, inputs)
+        levels[i] = x
+    return [levels, rises, wanted]
