@@ -231,8 +231,8 @@ class _Walk:
             self.length = min(max(self.length, 2 * length), LONGEST_STEP)
         elif reached and self.is_just_beyond(reached):
             self.point = reached
-        elif self.point is not self.inside:  # a hop back from beyond says nothing of the way there
-            self.retreat(self.length)
+        elif self.point is not self.inside and self.length > SHORTEST_STEP:
+            self.retreat(self.length)  # a short hop back from beyond is no sign of a jump
         elif length > SHORTEST_STEP:
             self.retreat(length)
         elif reached and reached.converged:  # the profile jumps over the cut-off

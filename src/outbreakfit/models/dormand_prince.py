@@ -37,10 +37,7 @@ _MOST_STAGES = len(DOP853.E5)
 
 
 def dormand_prince(
-    rates: ca.Function,
-    n: int,
-    tolerance: float,
-    pair: Pair = FIFTH_ORDER,
+    rates: ca.Function, n: int, tolerance: float, pair: Pair = FIFTH_ORDER
 ) -> ca.Function:
     """One step: the new values, their rise, and how many steps it should have been.
 
@@ -77,9 +74,9 @@ def dormand_prince(
 
 def _squared_error(estimate: ca.SX, rougher: ca.SX | None = None) -> ca.SX:
     """From squared estimates. Of two, Hairer's blend shrinks as fast as the true error does."""
-    return (
-        estimate if rougher is None else estimate * (estimate / (estimate + rougher / 100 + 1e-300))
-    )
+    if rougher is None:
+        return estimate
+    return estimate * (estimate / (estimate + rougher / 100 + np.finfo(float).tiny))
 
 
 class _VectorStages:
