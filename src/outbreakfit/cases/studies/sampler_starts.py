@@ -58,7 +58,10 @@ def prepare(knows: str, in_logs: bool = True, learns: bool = False) -> Task[dict
 
 
 def summarise(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows
+    """Medians over the runs, since one run's effective size can be out by a factor of several."""
+    runs = rows.assign(cost=rows["solves"] / rows["effective"]).groupby("scenario", sort=False)
+    medians = runs[["before", "solves", "effective", "cost", "r_hat", "divergent"]].median()
+    return medians.assign(least_cost=runs["cost"].min(), most_cost=runs["cost"].max())
 
 
 STUDY = Study(
@@ -72,7 +75,8 @@ STUDY = Study(
     },
     prepare=prepare,
     summarise=summarise,
-    draws=1,
+    draws=9,
+    slice_draws=1,
     slice_scenarios=["optimum and curvature"],
     # Round-off sends a chain another way, so another machine agrees only as another seed would.
     tolerance=0.5,

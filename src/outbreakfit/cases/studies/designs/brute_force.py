@@ -46,11 +46,19 @@ def interval(surface: Surface, starts: Sequence[np.ndarray]) -> tuple[float, flo
     top = _search(surface, min(grid, key=_misfit).x, None, _CAREFUL)
     grid.append(top)
     limit = min(map(_misfit, grid)) + CUTOFF
+    # A start that is under the limit proves that its value belongs, even if a sweep fell off there.
+    grid += [each for x in starts if (each := _scored(surface, x)).misfit < limit]
     return _end(surface, grid, -1, limit, starts), _end(surface, grid, 1, limit, starts)
 
 
 def _misfit(found: Found) -> float:
     return found.misfit
+
+
+def _scored(surface: Surface, x: np.ndarray) -> Found:
+    x = np.clip(x, surface.lower, surface.upper)
+    with np.errstate(all="ignore"):
+        return Found(surface.misfit(float(np.sum(surface.residuals(x) ** 2))), x)
 
 
 def _search(surface: Surface, x: np.ndarray, held: float | None, care: tuple[float, int]) -> Found:
