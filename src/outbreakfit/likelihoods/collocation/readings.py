@@ -138,8 +138,10 @@ class Reading:
         return signal, gather, by_theta
 
 
-def _dense_if_small(matrix: sparse.csr_array) -> Any:
-    return matrix.toarray() if matrix.shape[0] * matrix.shape[1] < _SMALL_MATRIX else matrix
+def _dense_if_small(matrix: Any) -> Any:
+    """A spatial basis gives its products as an operator, which stays as it is."""
+    is_small = sparse.issparse(matrix) and matrix.shape[0] * matrix.shape[1] < _SMALL_MATRIX
+    return matrix.toarray() if is_small else matrix
 
 
 def _softened_terms(series: Series, mean: np.ndarray, settings: Settings) -> Terms:
