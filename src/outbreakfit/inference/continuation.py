@@ -1,10 +1,11 @@
 """Following a profile: the best fits as one or two quantities are moved from their estimates.
 
 This is predictor-corrector continuation (Allgower and Georg, Numerical Continuation Methods). The
-predictor steps along the path's tangent, which the curvature gives, and curves as the last step
-had to. The corrector then minimises with the quantities held where the predictor left them. Steps
-are measured in the unknowns, so we need not know what range a quantity can take, and any quantity
-can be profiled without reparameterising the model. A fixed grid of values would need both.
+predictor steps along the path's tangent, which the curvature gives. With latent unknowns it also
+curves as the last step had to. The corrector then minimises with the quantities held where the
+predictor left them. Steps are measured in the unknowns, so we need not know what range a quantity
+can take, and any quantity can be profiled without reparameterising the model. A fixed grid of
+values would need both.
 """
 
 from __future__ import annotations
@@ -235,7 +236,9 @@ class ProfilePath:
             usable = nearer and np.isfinite(left).all()
             if usable and not (reached := self.correct(z, point.evaluation)).evaluation.failure:
                 if arrived:
-                    second_order = (curving + reached.z - z) / square if len(target) == 1 else None
+                    # With few unknowns a solve is cheap, and one more gives them further digits.
+                    is_worth_it = len(target) == 1 and self.layout.latent
+                    second_order = (curving + reached.z - z) / square if is_worth_it else None
                     return reached._replace(values=target, second_order=second_order)
                 point, length = reached, min(2 * length, LONGEST_STEP)
             elif (length := model.length(change) / 3) < SHORTEST_STEP:
