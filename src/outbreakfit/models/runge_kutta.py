@@ -33,7 +33,8 @@ _STAGES_BEFORE_STIFF = 18_000
 _SURELY_STIFF = 30_000  # decay times in the span: three times what those stages are stable for
 _FIRST_STEPS = 12  # across the span, on a mesh with no history
 _MOST_REFINEMENTS, _MOST_PIECES = 30, 8
-_EARLY = 16  # a long mesh's first steps are one part in this many
+_LONG_MESH, _EARLY = 64, 16  # a long mesh's first steps are one part in this many
+_GRADED = np.array([0.125, 0.25, 0.5])  # shares of a first step
 _BARELY = 0.87  # a step over this share of the longest is close to failing, and is split as well
 _WASTEFUL = 0.9  # a mesh is thinned if it needs under this share of its steps
 
@@ -124,8 +125,9 @@ class SmoothIntegrator:
         most: int,
     ) -> Steps | None:
         """None if it would take more than the `most` steps."""
+        kept: list[np.ndarray] = []  # what the steps before the first split one gave
         for _ in range(_MOST_REFINEMENTS):
-            levels, rises, wanted = stepper.march(start, p, small, mesh)
+            levels, rises, wanted = marched = stepper.march_on(kept, start, p, small, mesh)
             is_finite = math.isfinite(sum(levels[-1].tolist()))
             if wanted.max() <= MARGIN and is_finite:
                 return Steps(mesh, levels, rises, wanted)
@@ -134,14 +136,19 @@ class SmoothIntegrator:
             pieces = np.where(wanted <= _BARELY * MARGIN, 1, np.ceil(np.fmin(wanted, _MOST_PIECES)))
             if not len(pieces) < pieces.sum() <= most:
                 break
-            mesh = split(mesh, pieces)
-            # States that start at zero need several rounds, which the later steps can be spared.
+            mesh, first_split = split(mesh, pieces), (pieces > 1).argmax()
+            kept = [each[:first_split] for each in marched] if first_split else []
+            # What starts at zero needs ever shorter steps toward the start. So we grade them ahead
+            # of need, and spare the later steps any rounds that it takes even so.
+            if pieces[0] > 1 and len(mesh) > _LONG_MESH:
+                mesh = np.insert(mesh, 1, mesh[0] + _GRADED * (mesh[1] - mesh[0]))
+                pieces[0] += len(_GRADED)
             early = len(pieces) // _EARLY
-            if early >= _EARLY and is_finite and wanted[early:].max() <= MARGIN:
+            if len(pieces) > _LONG_MESH and is_finite and wanted[early:].max() <= MARGIN:
                 head, rest = np.split(mesh, [1 + int(pieces[:early].sum())])
                 if not (steps := self._refined(stepper, start, p, small, head, most)):
                     break
-                mesh = np.append(steps.mesh, rest)
+                mesh, kept = np.append(steps.mesh, rest), []
         return None
 
     def _starts_stiff(self, x: np.ndarray, p: np.ndarray, mesh: np.ndarray) -> bool:

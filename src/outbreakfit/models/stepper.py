@@ -41,6 +41,20 @@ class Stepper:
         levels, rises, wanted = self._along(mesh, self._step, start, p, small)
         return [levels, rises, wanted[:, 0]]
 
+    def march_on(
+        self,
+        kept: list[np.ndarray],
+        start: np.ndarray,
+        p: np.ndarray,
+        small: float,
+        mesh: np.ndarray,
+    ) -> list[np.ndarray]:
+        """The same, given any results `kept` for the first steps."""
+        if not kept:
+            return self.march(start, p, small, mesh)
+        later = self.march(kept[0][-1], p, small, mesh[len(kept[0]) :])
+        return [np.concatenate(both) for both in zip(kept, later, strict=True)]
+
     def sketch(self, start: np.ndarray, p: np.ndarray, mesh: np.ndarray) -> np.ndarray:
         """Each step's last values, with no estimate of their error."""
         return self._along(mesh, self._unchecked_step, start, p, 1.0)[0]
@@ -52,7 +66,7 @@ class Stepper:
             return _singly(mesh, step, start, p, small)
         steps = len(mesh) - 1
         # Padding with steps of length zero lets meshes of about the same size share a function.
-        unit = min(1 << max(steps.bit_length() - 4, 0), _MOST_PADDING)
+        unit = min(1 << max(steps.bit_length() - 5, 0), _MOST_PADDING)
         padded = -(-steps // unit) * unit
         if (step, padded) not in self._chains:
             self._chains[step, padded] = step.chained(padded)
