@@ -171,8 +171,8 @@ def collect(start: np.ndarray, steps: Steps, times: np.ndarray) -> Solution:
     at[0], at[1:] = start.ravel(), levels[stops[1:] - 1]
     # Adding up steps keeps a tiny rise in a large total, which subtraction would lose.
     over[0], over[1:] = 0, np.add.reduceat(rises, stops[:-1])
-    # Rounding up to whole steps adds half a step, on average, between each pair of times.
     has_spare = len(mesh) > len(times)
+    # Rounding up to whole steps adds half a step, on average, between each pair of times.
     if has_spare and wanted is not None and wanted.sum() + len(times) / 2 < _WASTEFUL * len(mesh):
         mesh = _thin(mesh, wanted, stops)
     shape = (-1, *start.shape)
